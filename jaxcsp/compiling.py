@@ -11,12 +11,12 @@ from jaxcsp.errors import InputError, Notice, shown
 from jaxcsp.exact.optimising import optimise
 from jaxcsp.exact.solve import Strategy, solve
 from jaxcsp.files import Path
-from jaxcsp.lowering import Problem, decide_preferences, explain, lower
+from jaxcsp.lowering import Lowered, Problem, decide_preferences, explain, lower
 from jaxcsp.model import Expr, Model, Variable
 from jaxcsp.model.domain import as_integer
 from jaxcsp.model.expression import flatten
 from jaxcsp.planning.plan import Choice, Plan
-from jaxcsp.sampling import Sampler
+from jaxcsp.sampling.sampler import Sampler, engine_of, model_of
 
 
 class Options(TypedDict, total=False):
@@ -47,7 +47,8 @@ def prepare(model: Model | Sampler, **options: Unpack[Options]) -> tuple[Problem
             key for key in options.keys() - {"given"} if options.get(key) is not None
         ):
             raise InputError(f"the sampler is compiled already, so it cannot take {extra[0]!r}")
-        return model._problem.given(options.get("given") or {}), model._strategy
+        engine = engine_of(model)
+        return engine.problem.given(options.get("given") or {}), engine.strategy
     memory = options.get("memory")
     budget = Budget.of(
         devices.default_memory() if memory is None else memory, options.get("effort", 1.0)
@@ -115,6 +116,11 @@ def compile(model: Model, **options: Unpack[Options]) -> Sampler:
     return Sampler(solve(problem, strategy), strategy)
 
 
+def compiled(source: Model | Sampler) -> Sampler:
+    """The sampler itself, or that of a model."""
+    return source if isinstance(source, Sampler) else compile(model_of(source))
+
+
 def plan(model: Model | Sampler, **options: Unpack[Options]) -> Plan:
     """How `compile` would contract a model. Nothing large is allocated.
 
@@ -125,10 +131,16 @@ def plan(model: Model | Sampler, **options: Unpack[Options]) -> Plan:
     >>> csp.plan(m).width
     4
     """
+    return planned(model, **options)[1]
+
+
+def planned(model: Model | Sampler, **options: Unpack[Options]) -> tuple[Lowered, Plan]:
+    """A plan, with the lowered problem that it is for."""
     # A gap would need the optimum. The plan is that for finding it.
     gap = options.pop("gap", None)
     problem, strategy = prepare(model, **options)
-    return strategy.plan(lower(problem, costs=gap is not None, ranks=True))
+    lowered = lower(problem, costs=gap is not None, ranks=True)
+    return lowered, strategy.plan(lowered)
 
 
 @dataclass(frozen=True)

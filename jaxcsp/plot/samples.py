@@ -11,8 +11,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from jaxcsp import diagnostics
 from jaxcsp.arrays import Floats
-from jaxcsp.compiling import compile
-from jaxcsp.errors import InputError, shown
+from jaxcsp.compiling import compiled
+from jaxcsp.errors import InputError
 from jaxcsp.model import Model, Variable
 from jaxcsp.model.expression import flatten
 from jaxcsp.plot.canvas import GREY, axes, legend, literal
@@ -40,7 +40,7 @@ def marginals(
     >>> marginals(m, "q[0]", csp.sample(m, 0, 100)).get_xlabel()
     'q[0]'
     """
-    sampler, names = _compiled(model), _labels(samples, labels)
+    sampler, names = compiled(model), _labels(samples, labels)
     variable = sampler.model[name]
     if not isinstance(variable, Variable):
         example = name + "[0]" * variable.ndim
@@ -84,7 +84,7 @@ def p_values(
     """
     if not samples:
         raise InputError("p_values needs at least one batch of samples")
-    sampler, names = _compiled(model), _labels(samples, labels)
+    sampler, names = compiled(model), _labels(samples, labels)
     curves = [_curve(sampler, diagnostics._batches(sampler.model, batch)) for batch in samples]
     ax = axes(ax)
     lines = [ax.plot(sizes, np.maximum(p, LEAST_P), marker=".")[0] for sizes, p in curves]
@@ -99,12 +99,6 @@ def _curve(sampler: Sampler, batches: dict[str, Any]) -> tuple[list[int], list[f
     sizes = sorted({round(size) for size in np.geomspace(max(n / 100, min(n, 10)), n, POINTS)})
     heads = ({name: batch[:size] for name, batch in batches.items()} for size in sizes)
     return sizes, [diagnostics.chi_square(sampler, head).p_value for head in heads]
-
-
-def _compiled(model: Model | Sampler) -> Sampler:
-    if not isinstance(model, Model | Sampler):
-        raise InputError(f"expected a Model or a Sampler, not {shown(model)}")
-    return model if isinstance(model, Sampler) else compile(model)
 
 
 def _labels(samples: Sequence[Any], labels: Sequence[str] | None) -> Sequence[str]:

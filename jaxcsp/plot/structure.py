@@ -9,16 +9,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from jaxcsp.arrays import Floats
-from jaxcsp.compiling import Options, prepare
-from jaxcsp.errors import InputError, shown
-from jaxcsp.lowering import lower
-from jaxcsp.model import Expr, Model, Variable
+from jaxcsp.compiling import Options, planned
+from jaxcsp.errors import InputError
+from jaxcsp.model import Expr, Model
+from jaxcsp.model.expression import variables_of
 from jaxcsp.model.statements import Weight
 from jaxcsp.planning.plan import Part, Plan
 from jaxcsp.planning.tree import BucketTree
 from jaxcsp.plot.canvas import GREY, axes, literal
 from jaxcsp.plot.layout import forest_places, graph_places
-from jaxcsp.sampling import Sampler
+from jaxcsp.sampling.sampler import Sampler, model_of
 
 MOST_NODES = 1500
 MOST_NAMED = 40
@@ -35,7 +35,7 @@ def constraint_graph(model: Model | Sampler, *, ax: Axes | None = None) -> Axes:
     >>> constraint_graph(csp.problems.queens(4)).get_title()
     '4 variables'
     """
-    model = _model_of(model)
+    model = model_of(model)
     size, scopes = len(model.scalars), _scopes(model)
     nodes, edges = size, []
     is_hard: list[bool] = []
@@ -77,16 +77,12 @@ def bucket_tree(
     >>> bucket_tree(csp.problems.ising_grid(3)).get_title()
     '9 buckets, width 3'
     """
-    _model_of(model)
-    has_gap = options.pop("gap", None) is not None
-    problem, strategy = prepare(model, **options)
-    lowered = lower(problem, costs=has_gap, ranks=True)
-    plan, holders = strategy.plan(lowered), lowered.codec.holders
-    names = {v: problem.model.scalars[n].name for n, held in holders.items() for v in held}
+    scalars, (lowered, plan) = model_of(model).scalars, planned(model, **options)
+    names = {v: scalars[n].name for n, held in lowered.codec.holders.items() for v in held}
     parents: list[int] = []
     widths, labels = [], []
     for part in [] if plan.network.is_contradictory else plan.parts:
-        (tree, scopes), start = _planned(plan, part), len(parents)
+        (tree, scopes), start = _tree_of(plan, part), len(parents)
         parents += [parent + start if parent >= 0 else -1 for parent in tree.parents]
         widths += _widths(tree, scopes)
         labels += [names.get(variable, "") for variable in tree.order]
@@ -107,12 +103,6 @@ def bucket_tree(
     ax.figure.colorbar(dots, ax=ax, label="width", ticks=MaxNLocator(integer=True), shrink=0.8)
     _name(ax, points, labels, rotation=35)
     return _finish(ax, f"{len(points)} bucket{'s' * (len(points) != 1)}, width {width}")
-
-
-def _model_of(source: Model | Sampler) -> Model:
-    if not isinstance(source, Model | Sampler):
-        raise InputError(f"expected a Model or a Sampler, not {shown(source)}")
-    return source if isinstance(source, Model) else source.model
 
 
 def _scopes(model: Model) -> dict[Scope, bool]:
@@ -142,15 +132,11 @@ def _operands(expr: Expr, op: str) -> Iterator[Expr]:
 
 
 def _scope(expressions: Iterable[Expr | None]) -> Scope:
-    stack, seen = [each for each in expressions if each is not None], {}
-    while stack:
-        if id(each := stack.pop()) not in seen:
-            seen[id(each)] = each
-            stack += each.args
-    return tuple(sorted(each.number for each in seen.values() if isinstance(each, Variable)))
+    present = (each for each in expressions if each is not None)
+    return tuple(sorted(variable.number for variable in variables_of(*present)))
 
 
-def _planned(plan: Plan, part: Part) -> tuple[BucketTree, list[Scope]]:
+def _tree_of(plan: Plan, part: Part) -> tuple[BucketTree, list[Scope]]:
     """The tree whose width a plan reports for one of its parts, and the scopes that it covers."""
     if "dense" in part.route(plan.choice) and part.tensors.fits(plan.budget):
         return part.tensors.tree, [each.scope for each in part.tensors.network.constraints]

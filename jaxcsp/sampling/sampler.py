@@ -42,8 +42,7 @@ class Sampler:
     """
 
     def __init__(self, solved: Solved, strategy: Strategy) -> None:
-        self._solved, self._strategy, self._problem = solved, strategy, solved.lowered.problem
-        self._engine = Engine(solved, strategy)
+        self._engine, self._problem = Engine(solved, strategy), solved.lowered.problem
 
     @property
     def model(self) -> Model:
@@ -63,7 +62,7 @@ class Sampler:
     @property
     def count(self) -> int:
         """The exact number of solutions of non-zero weight."""
-        return self._solved.contraction.count
+        return self._engine.solved.contraction.count
 
     @property
     def log_z(self) -> float:
@@ -221,7 +220,7 @@ class Sampler:
         """
         base = self._engine if sigma in (None, 1) else self._engine.with_costs()
         lowered = replace(base.solved.lowered, problem=self._problem.reweighted(log_weights, sigma))
-        twin = Sampler(replace(base.solved, lowered=lowered), self._strategy)
+        twin = Sampler(replace(base.solved, lowered=lowered), self._engine.strategy)
         if "partition" in vars(base):  # so that new weights never repeat a compilation
             twin._engine.partition = base.partition
         return twin
@@ -240,7 +239,7 @@ class Sampler:
             raise InputError("conditional tables are for models without stages or a projection")
         self._engine.require_solutions()
         lowered, budget = lower(self._problem), self._problem.budget
-        tensors = [part.tensors for part in self._strategy.plan(lowered).parts]
+        tensors = [part.tensors for part in self._engine.strategy.plan(lowered).parts]
         return conditional_tables(
             lowered, [Dense(t.network, t.tree.order, budget) for t in tensors]
         )
@@ -257,7 +256,19 @@ class Sampler:
         """
         from jaxcsp import storage
 
-        storage.save(self._solved, self._strategy, path)
+        storage.save(self._engine.solved, self._engine.strategy, path)
+
+
+def engine_of(sampler: Sampler) -> Engine:
+    """What is behind a sampler: for the layers above this one, and no part of its interface."""
+    return sampler._engine
+
+
+def model_of(source: Model | Sampler) -> Model:
+    """The model itself, or the one that a sampler was compiled from."""
+    if not isinstance(source, Model | Sampler):
+        raise InputError(f"expected a Model or a Sampler, not {shown(source)}")
+    return source if isinstance(source, Model) else source.model
 
 
 def _size(n: Any) -> int:

@@ -15,7 +15,7 @@ from jaxcsp.exact.solve import solve
 from jaxcsp.files import Path
 from jaxcsp.lowering import explain
 from jaxcsp.model import Model
-from jaxcsp.sampling import Sampler
+from jaxcsp.sampling.sampler import Sampler, model_of
 from jaxcsp.tuning.events import Events, bins_of, with_events
 from jaxcsp.tuning.frequencies import Frequencies
 from jaxcsp.tuning.matching import match
@@ -120,7 +120,7 @@ def fit(
     >>> round(float(np.exp(fitted.log_weights["hits"])), 4)
     3.0
     """
-    settings, known = Settings(optimizer, steps, tolerance, seed), _model_of(model)
+    settings, known = Settings(optimizer, steps, tolerance, seed), model_of(model)
     free = (name for name, logs in known.log_weights.items() if np.isfinite(logs).any())
     task = _Task(model, free if names is None else _bins(known, names), options)
     _check_observed(task.problem.model, samples)
@@ -151,7 +151,7 @@ def spread(
     [0.3333, 0.3333, 0.3333]
     """
     settings = Settings(optimizer, steps, tolerance, seed)
-    return _Task(model, _bins(_model_of(model), bins), options).solved(None, settings)
+    return _Task(model, _bins(model_of(model), bins), options).solved(None, settings)
 
 
 class _Task:
@@ -159,14 +159,14 @@ class _Task:
 
     def __init__(self, source: Model | Sampler, names: Iterable[str], options: Options) -> None:
         names = list(dict.fromkeys(names))
-        self.source, self.model = source, with_events(_model_of(source), names)
+        self.source, self.model = source, with_events(model_of(source), names)
         if isinstance(source, Model):
             self.problem, self.strategy = prepare(self.model, **options)
         elif options:
             raise InputError(f"the model is compiled already; pass {min(options)!r} to csp.compile")
         else:
-            self.problem = replace(source._problem, model=self.model)
-            self.strategy = source._strategy
+            problem, self.strategy = prepare(source)
+            self.problem = replace(problem, model=self.model)
         self.events = Events(self.problem.model, names)
 
     def _compiled(self) -> Sampler:
@@ -216,12 +216,6 @@ class _Task:
 
 def _plain(arrays: dict[str, Floats]) -> dict[str, Any]:
     return {name: array if array.ndim else float(array) for name, array in arrays.items()}
-
-
-def _model_of(source: Model | Sampler) -> Model:
-    if not isinstance(source, Model | Sampler):
-        raise InputError(f"expected a Model or a Sampler, not {shown(source)}")
-    return source if isinstance(source, Model) else source.model
 
 
 def _bins(model: Model, names: Iterable[str]) -> list[str]:

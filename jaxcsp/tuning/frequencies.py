@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcsp.arrays import Floats
 from jaxcsp.errors import InputError
-from jaxcsp.sampling import Sampler
+from jaxcsp.sampling.sampler import Sampler, engine_of
 from jaxcsp.tuning.events import Events
 
 WORTH_COMPILING = 150_000
@@ -21,15 +21,15 @@ class Frequencies:
     def __init__(self, sampler: Sampler, events: Events) -> None:
         self.sampler, self.events, self.sharers = sampler, events, events.sharers
         self.origin = np.nan_to_num(events.flat(sampler.log_weights), neginf=0.0)
-        self._visits = 0
-        if sampler._solved.earlier:
+        self._solved, self._visits = engine_of(sampler).solved, 0
+        if self._solved.earlier:
             raise InputError(
                 "this model's stages are drawn one sample at a time, so its frequencies have no"
                 " exact form to tune; put named weights in place of the solve_first or dist"
             )
 
     def __call__(self, shift: Floats) -> Floats:
-        contraction = self.sampler._solved.contraction
+        contraction = self._solved.contraction
         assert contraction.diagram is not None
         self._visits += len(contraction.diagram.buckets) + contraction.diagram.edges // 1000
         on_host = self.events.model.stages or (
@@ -65,8 +65,7 @@ class Frequencies:
         """
         import jax
 
-        solved = self.sampler._solved
-        problem, contraction = solved.lowered.problem, solved.contraction
+        problem, contraction = self._solved.lowered.problem, self._solved.contraction
         terms, places = contraction.network.terms, self.events.places(problem.parameters)
         parameters = problem.parameter_vector
         parameters[places] += shift
