@@ -1,19 +1,21 @@
 """Writing a file so that a failure leaves what was there before."""
 
 import errno
+import io
 import os
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import BinaryIO
+from functools import partial
+from typing import Any, BinaryIO, cast
 
 from jaxcsp.errors import InputError
 
 Path = str | os.PathLike[str]
 
 _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
-_drafts: set[str] = set()
+_pending: list[Callable[[], object]] = []
 
 
 @contextmanager
@@ -33,11 +35,12 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     name = os.fspath(path)
     try:
         if name == "-":
-            yield sys.stdout.buffer
+            sys.stdout.flush()  # What was printed earlier comes first.
+            yield _forward_only(sys.stdout.buffer)
             sys.stdout.buffer.flush()
         elif _is_stream(name):
             with open(name, "ab") as file:
-                yield file
+                yield _forward_only(file)
         else:
             with _replacing(os.path.realpath(name)) as file:
                 yield file
@@ -53,6 +56,19 @@ def _is_stream(name: str) -> bool:
     return os.path.exists(name) and not os.path.isfile(name)
 
 
+def _forward_only(stream: BinaryIO) -> BinaryIO:
+    """A stream may claim to seek and yet append, which would garble a zip archive's headers."""
+
+    class Unseekable(io.BufferedIOBase):
+        def writable(self) -> bool:
+            return True
+
+        def write(self, data: Any) -> int:
+            return stream.write(data)
+
+    return cast(BinaryIO, Unseekable())
+
+
 @contextmanager
 def _replacing(target: str) -> Iterator[BinaryIO]:
     try:
@@ -62,8 +78,7 @@ def _replacing(target: str) -> Iterator[BinaryIO]:
     if mode is not None and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     draft = os.path.join(os.path.dirname(target), f".jaxcsp-{os.urandom(8).hex()}.tmp")
-    _drafts.add(draft)
-    try:
+    with cleaning_up(partial(os.unlink, draft)):
         with open(draft, "xb") as file:
             if mode is not None:
                 os.chmod(draft, mode)
@@ -72,14 +87,22 @@ def _replacing(target: str) -> Iterator[BinaryIO]:
                 file.flush()
                 os.fsync(file.fileno())
         os.replace(draft, target)
+
+
+@contextmanager
+def cleaning_up(action: Callable[[], object]) -> Iterator[None]:
+    """Call `action` when the block ends, or sooner if `clean_up` is called. It may fail."""
+    _pending.append(action)
+    try:
+        yield
     finally:
         with suppress(OSError):
-            os.unlink(draft)
-        _drafts.discard(draft)
+            action()
+        _pending.remove(action)
 
 
-def discard_drafts() -> None:
-    """Remove the unfinished files, for a process that is about to end without unwinding."""
-    for draft in list(_drafts):
+def clean_up() -> None:
+    """Clean up after every open block, for a process that is about to end without unwinding."""
+    for action in _pending[::-1]:
         with suppress(OSError):
-            os.unlink(draft)
+            action()

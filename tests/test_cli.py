@@ -6,6 +6,7 @@ import json
 import math
 import os
 import pty
+import select
 import signal
 import subprocess
 import sys
@@ -349,6 +350,25 @@ def test_an_interruption_ends_quietly_and_leaves_the_output(number, lines):
             process.kill()
         assert process.stderr.read() in (b"", b"method: exact; guarantee: exact\n")
     assert Path("x.csv").read_text() == "precious" and set(os.listdir()) == {*FILES, "x.csv"}
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_an_interruption_leaves_nothing_of_a_minizinc_run(tmp_path, number):
+    """The stand-in for MiniZinc holds a pipe open for as long as it lives."""
+    os.mkfifo("alive")
+    Path("scratch").mkdir()
+    Path("a.mzn").write_text("var 1..3: x;")
+    Path("minizinc").write_text("#!/bin/sh\nexec > alive; cat > /dev/null; echo; exec sleep 90\n")
+    Path("minizinc").chmod(0o755)
+    paths = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "TMPDIR": str(tmp_path / "scratch")}
+    usual = signal.signal(number, signal.SIG_DFL)  # in case the tests run under nohup
+    with subprocess.Popen([*COMMAND, "count", "a.mzn"], env=os.environ | paths) as process:
+        signal.signal(number, usual)
+        with open("alive", "rb", buffering=0) as alive:
+            assert alive.read(1) and os.listdir("scratch")
+            process.send_signal(number)
+            assert select.select([alive], [], [], 60)[0] and not alive.read(1)
+    assert process.returncode == 128 + number and not os.listdir("scratch")
 
 
 def test_progress_shows_only_on_a_terminal():

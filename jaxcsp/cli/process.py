@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 from jaxcsp.cli.root import Status, root
-from jaxcsp.files import discard_drafts
+from jaxcsp.files import clean_up
 
 
 def main() -> NoReturn:
@@ -20,8 +20,9 @@ def main() -> NoReturn:
     for stream, mode in ("stdin", "r"), ("stdout", "w"), ("stderr", "w"):
         if getattr(sys, stream) is None:  # A daemon may start us with it closed.
             setattr(sys, stream, open(os.devnull, mode))  # noqa: SIM115
-    for number in (signal.SIGINT, signal.SIGTERM):
-        if signal.getsignal(number) != signal.SIG_IGN:
+    for name in "SIGHUP", "SIGINT", "SIGTERM":
+        number = getattr(signal, name, None)  # Windows lacks the first.
+        if number and signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
     status = _run()
     # The interpreter would spend a good part of a short run on taking JAX apart.
@@ -50,7 +51,7 @@ def _run() -> int:
 
 def _stop(number: int, frame: Any) -> NoReturn:
     """End at once. An exception could abort the process, if raised inside JAX's native code."""
-    discard_drafts()
+    clean_up()
     with suppress(OSError):
         if os.isatty(2):
             os.write(2, b"\r\x1b[K")  # the progress line

@@ -3,12 +3,14 @@
 import json
 import re
 import shutil
-import subprocess
 import tempfile
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 
 from jaxcsp.errors import InputError
+from jaxcsp.files import cleaning_up
 from jaxcsp.formats import flatzinc
 from jaxcsp.formats.source import Source, open_source
 from jaxcsp.model import Model
@@ -57,36 +59,37 @@ def read(source: Source, data: Iterable[Source] = ()) -> Model:
             " `apt install minizinc` or `brew install minizinc`, or from minizinc.org;"
             " or flatten the model elsewhere with `minizinc -c`, and read the .fzn file"
         )
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name).resolve()
-        flat = folder / "flat.fzn"
-        command = [
-            str(Path(program).absolute()),
-            "--compile",
-            "--no-output-ozn",
-            "--fzn",
-            str(flat),
-        ]
-        command += ["--solver", str(_solver(folder)), "--input-from-stdin"]
-        # MiniZinc reads only plain UTF-8, so it gets copies. It runs in the model's folder, where
-        # it looks for an included file only if its own library has none of that name.
-        originals = {"stdin": source}
-        for number, each in enumerate(data):
-            ending = "json" if each.text.lstrip().startswith("{") else "dzn"
-            copy = folder / f"data-{number}.{ending}"
-            copy.write_text(each.text, "utf-8", "replace")
-            command.append(str(copy))
-            originals[str(copy)] = each
-        text, home = source.text.encode(errors="replace"), Path(source.name).absolute().parent
-        try:
-            done = subprocess.run(command, input=text, cwd=home, capture_output=True)
-        except OSError as error:
-            raise InputError(f"cannot run {program}: {error.strerror}") from None
-        if done.returncode or not flat.exists():
-            raise _failure(done.stderr.decode(errors="replace"), originals)
-        flattened = Source(f"{source.name} (flattened)", open_source(flat).text)
+    folder = Path(tempfile.mkdtemp(prefix="jaxcsp-")).resolve()
+    with cleaning_up(partial(shutil.rmtree, folder)):
+        text = _flattened(Path(program).absolute(), source, data, folder)
+    flattened = Source(f"{source.name} (flattened)", text)
     with flattened.located():
         return flatzinc.read(flattened)
+
+
+def _flattened(program: Path, source: Source, data: Iterable[Source], folder: Path) -> str:
+    flat = folder / "flat.fzn"
+    command = [program, "--compile", "--no-output-ozn", "--fzn", flat]
+    command += ["--solver", _solver(folder), "--input-from-stdin"]
+    # MiniZinc reads only plain UTF-8, so it gets copies. It runs in the model's folder, where it
+    # looks for an included file only if its own library has none of that name.
+    originals = {"stdin": source}
+    for number, each in enumerate(data):
+        ending = "json" if each.text.lstrip().startswith("{") else "dzn"
+        copy = folder / f"data-{number}.{ending}"
+        copy.write_text(each.text, "utf-8", "replace")
+        command.append(copy)
+        originals[str(copy)] = each
+    home = Path(source.name).absolute().parent
+    try:
+        child = Popen(list(map(str, command)), stdin=PIPE, stdout=DEVNULL, stderr=PIPE, cwd=home)
+    except OSError as error:
+        raise InputError(f"cannot run {program}: {error.strerror}") from None
+    with child, cleaning_up(child.kill):
+        _, report = child.communicate(source.text.encode(errors="replace"))
+    if child.returncode or not flat.exists():
+        raise _failure(report.decode(errors="replace"), originals)
+    return open_source(flat).text
 
 
 def _solver(folder: Path) -> Path:

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from jaxcsp import InputError
+from jaxcsp import InputError, load
 from jaxcsp.files import atomic_write
 
 
@@ -53,3 +53,11 @@ def test_an_os_error_names_the_file(tmp_path, name, cause):
     with pytest.raises(InputError, match=f"cannot write it: {cause}") as caught:
         put(tmp_path / name)
     assert caught.value.file == str(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["-", "/dev/stdout"])
+def test_an_archive_survives_a_stream_that_appends(tmp_path, name):
+    program = f"import jaxcsp as csp; csp.compile(csp.problems.queens(4)).save({name!r})"
+    with open(tmp_path / "a.csp", "ab") as file:
+        subprocess.run([sys.executable, "-c", program], stdout=file, check=True)
+    assert load(tmp_path / "a.csp").count == 2
