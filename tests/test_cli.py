@@ -112,6 +112,12 @@ def test_a_count_is_printed_in_full():
     assert answer("count free.cnf")["count"] == printed
 
 
+def test_a_best_solution_is_printed_in_full():
+    lines = "model = csp.Model()\nmodel.integer('x', [10**5000], shape=1)"
+    Path("long.py").write_text(f"import jaxcsp as csp\n{lines}")
+    assert run("best long.py").stdout == f"optimum 0\nx = [1{'0' * 5000}]\n"
+
+
 def test_the_demo_against_enumeration():
     def placements(pages, lengths):
         return pages * sum((4096 - length) // 4 + 1 for length in lengths)
@@ -182,6 +188,14 @@ def test_check_one_assignment():
     )
 
 
+def test_check_takes_a_weight_of_zero_for_a_rule():
+    run("generate queens 4 -o queens.uai")
+    assert run("check queens.uai 0=1 1=3 2=0 3=2").stdout == "valid\n"
+    assert run("check queens.uai 0=1 1=3 2=0 3=1", status=1).stdout == "broken: a weight of 0\n"
+    assert run("check queens.uai 0=1 1=3 --partial").stdout == "valid\n"
+    assert run("check queens.uai 0=1 1=2 --partial", status=1).stdout == "broken: a weight of 0\n"
+
+
 def test_check_counts_across_batches(monkeypatch):
     monkeypatch.setattr("jaxcsp.output.reading._BATCH_VALUES", 4)
     Path("x.csv").write_text("b,a\n7,2\n8,1\n9,0\n3,6\n1,1\n")
@@ -211,12 +225,14 @@ def test_a_compiled_file_stands_in_for_its_problem():
     csp.compile(csp.read("pair.py")).save("pair.jaxcsp")
     assert run("count pair.jaxcsp").stdout == "5\n"
     assert answer("marginals pair.jaxcsp") == answer("marginals pair.py")
+    assert answer("plan pair.jaxcsp") == answer("plan pair.py")
+    assert answer("bound pair.jaxcsp --samples 0")["upper"] == pytest.approx(math.log(5))
     assert rows(run("sample pair.jaxcsp -n 9 --seed 1")) == rows(
         run("sample pair.py -n 9 --seed 1")
     )
     assert run("sample pair.jaxcsp --given a=2").stdout == "a,b\n2,7\n"
     assert run("check pair.jaxcsp a=6 b=3", status=1).stdout == "broken: ordered\n"
-    for line in ("count --given a=2", "sample --sigma 1", "count --no-projection", "plan"):
+    for line in ("count --given a=2", "sample --sigma 1", "count --no-projection"):
         assert "needs the problem file" in run(line, "pair.jaxcsp", status=2).stderr
 
 

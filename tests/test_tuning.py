@@ -252,7 +252,7 @@ def test_the_command(tmp_path, monkeypatch):
     assert run("tune a.cnf rain=1:0.9 -o w.json").split()[-4:-1] == ["rain=1", "0.666667", "0.9"]
     assert rain("a.cnf --weights w.json") == pytest.approx(0.9)
     run("compile a.cnf --weights w.json -o a.zip")
-    run("tune a.zip -t rain=1:0.2 -o less.json")
+    run("tune a.zip rain=1:0.2 -o less.json")
     assert rain("a.zip --weights less.json") == pytest.approx(0.2)
     run("sample a.cnf --weights w.json -n 5000 --seed 1 -o seen.csv")
     fitted = json.loads(run("tune a.cnf --fit seen.csv --names rain=1 --json"))

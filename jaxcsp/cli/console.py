@@ -53,10 +53,17 @@ def show(result: str) -> None:
 
 def show_json(result: Any) -> None:
     """Print strict JSON: integers in full, and null for a float that is not finite."""
+    with long_integers():
+        show(json.dumps(_plain(result), default=str))
+
+
+@contextmanager
+def long_integers() -> Iterator[None]:
+    """Lift Python's limit of 4,300 digits on the integers that it turns into text."""
     limit = sys.get_int_max_str_digits()
     sys.set_int_max_str_digits(0)
     try:
-        show(json.dumps(_plain(result), default=str))
+        yield
     finally:
         sys.set_int_max_str_digits(limit)
 

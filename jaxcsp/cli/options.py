@@ -1,18 +1,20 @@
 """The options that several commands have, as click declares them."""
 
+import os
+
 import click
 
-_FILE = click.Path(allow_dash=True, readable=False)
+PATH = click.Path(allow_dash=True, readable=False)
 
 FILE_OPTIONS = [
-    click.argument("file", type=_FILE),
+    click.argument("file", type=PATH),
     click.option("--json", is_flag=True, help="Print the result as JSON."),
     click.option(
         "--given", multiple=True, metavar="NAME=VALUE", help="Fix a variable. Repeatable."
     ),
-    click.option("--evidence", type=_FILE, metavar="FILE", help="A UAI evidence file."),
+    click.option("--evidence", type=PATH, metavar="FILE", help="A UAI evidence file."),
     click.option(
-        "--data", type=_FILE, multiple=True, metavar="FILE", help="MiniZinc data. Repeatable."
+        "--data", type=PATH, multiple=True, metavar="FILE", help="MiniZinc data. Repeatable."
     ),
     click.option(
         "--no-projection", is_flag=True, default=None, help="Ignore FILE's own projection."
@@ -42,7 +44,7 @@ COMPILE_OPTIONS = [
         help="The work budget: 1 is about a minute.  [default: 1]",
     ),
     click.option(
-        "--order", multiple=True, metavar="NAMES", help="Your own elimination order: a,b,c."
+        "--order", multiple=True, metavar="NAMES", help="Variables to draw first, in order: a,b,c."
     ),
     click.option(
         "--path",
@@ -54,8 +56,15 @@ COMPILE_OPTIONS = [
 output_option = click.option(
     "-o",
     "--output",
-    type=_FILE,
+    type=PATH,
     default="-",
     metavar="OUT",
     help="Write to this file, in the format of its ending.",
+)
+random_seed_option = click.option(
+    "--seed",
+    type=int,
+    default=lambda: int.from_bytes(os.urandom(4)) >> 1,
+    metavar="S",
+    help="The same seed gives the same output.  [default: random]",
 )

@@ -92,12 +92,6 @@ class Problem:
             options["given"] = parse_assignment(self.model, self.given)
         return options
 
-    def uncompiled(self) -> Model:
-        """The model, for work that a compiled file cannot serve."""
-        if self.is_compiled:
-            raise InputError("this needs the problem file, not a compiled sampler", self.file)
-        return self.model
-
     def compile(self) -> csp.Sampler:
         """The exact sampler: compiled now, or loaded."""
         if isinstance(self.source, Model):

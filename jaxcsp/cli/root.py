@@ -44,7 +44,8 @@ class _Root(Discovered):
     cls=_Root,
     package="jaxcsp.cli.commands",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Exit status: 0 done; 1 no solution, or a broken rule; 2 bad input; 3 over the budget.",
+    epilog="Exit status: 0 done; 1 no solution, a broken rule or a missed target; 2 bad input;"
+    " 3 over the budget.",
 )
 @click.version_option(package_name="jaxcsp")
 def root() -> None:

@@ -3,9 +3,8 @@
 import click
 
 import jaxcsp as csp
-from jaxcsp.cli.console import show, show_json
+from jaxcsp.cli.console import long_integers, show, show_json
 from jaxcsp.cli.problem import Problem, problem_options
-from jaxcsp.output.values import digits
 
 
 @click.command()
@@ -18,6 +17,8 @@ def command(problem: Problem) -> None:
     best = csp.best(problem.source, **problem.options)
     if problem.json:
         show_json({"optimum": best.optimum, "solution": best.solution})
-    else:
-        lines = (f"{name} = {value}" for name, value in best.solution.items())
-        show("\n".join([f"optimum {digits(best.optimum)}", *lines]))
+        return
+    with long_integers():
+        show(f"optimum {best.optimum}")
+        for name, value in best.solution.items():
+            show(f"{name} = {value}")

@@ -7,13 +7,15 @@ from dataclasses import asdict, dataclass, field
 import click
 import numpy as np
 
+from jaxcsp.arrays import Bools
 from jaxcsp.cli.assignments import parse_assignment
 from jaxcsp.cli.console import say, show, show_json
 from jaxcsp.cli.problem import Problem, file_options
 from jaxcsp.cli.root import Status
 from jaxcsp.errors import InputError
-from jaxcsp.model import Model
+from jaxcsp.model import Model, Variable
 from jaxcsp.model.expression import variables_of
+from jaxcsp.model.statements import Weight, WeightTable
 from jaxcsp.output.reading import Batch, read_samples
 
 
@@ -33,8 +35,8 @@ def command(problem: Problem, assignments: Sequence[str], partial: bool) -> None
     """Name the hard rules that assignments break.
 
     They come from a CSV, JSON Lines or .npz file ("-" is standard input), or as NAME=VALUE. The
-    rules are evaluated as they were written, by none of the code that samples. The exit status is
-    1 if any is broken.
+    rules are evaluated as they were written, by none of the code that samples, and a weight of 0
+    is one of them. The exit status is 1 if any is broken.
     """
     verdict = _judge(problem.model, _batches(problem, assignments), partial)
     if problem.json:
@@ -66,7 +68,7 @@ def _judge(model: Model, batches: Iterable[Batch], partial: bool) -> _Verdict:
         if not verdict.checked:
             model = _restricted(model, batch, partial)
         valid = np.ones(max(map(len, batch.values()), default=1), bool)
-        for rule, breaks in model.violations(batch).items():
+        for rule, breaks in _violations(model, batch).items():
             first = verdict.checked + int(breaks.argmax()) + 1
             tally = verdict.broken.setdefault(rule, {"count": 0, "first": first})
             tally["count"] += int(breaks.sum())
@@ -76,6 +78,30 @@ def _judge(model: Model, batches: Iterable[Batch], partial: bool) -> _Verdict:
     if not verdict.checked:
         raise InputError("there is no assignment to check")
     return verdict
+
+
+def _violations(model: Model, batch: Batch) -> dict[str, Bools]:
+    """Some formats, such as UAI, have no way to forbid anything but by a weight of 0."""
+    broken, zeros = model.violations(batch), model.copy()
+    zeros.rules, zeros.costs, zeros.weights = [], [], list(filter(_forbids, model.weights))
+    if zeros.weights:
+        weightless = zeros.log_weight(batch) == -np.inf
+        for outside_a_domain in zeros.violations(batch).values():
+            weightless &= ~outside_a_domain
+        if weightless.any():
+            broken["a weight of 0"] = weightless
+    return broken
+
+
+def _forbids(weight: Weight | WeightTable) -> bool:
+    logs = weight.log_weight if isinstance(weight, Weight) else weight.log_weights
+    return bool(np.min(logs) == -np.inf)
+
+
+def _scope(weight: Weight | WeightTable) -> list[Variable]:
+    if isinstance(weight, Weight):
+        return variables_of(weight.condition)
+    return [*weight.variables, *(() if weight.guard is None else variables_of(weight.guard))]
 
 
 def _restricted(model: Model, names: Collection[str], partial: bool) -> Model:
@@ -92,5 +118,7 @@ def _restricted(model: Model, names: Collection[str], partial: bool) -> Model:
     part, unknown = model.copy(), set(missing)
     part.scalars = [variable for variable in model.scalars if variable not in unknown]
     part.rules = [rule for rule in model.rules if unknown.isdisjoint(variables_of(rule.condition))]
-    say(f"notice: {len(model.rules) - len(part.rules)} of {len(model.rules)} rules are not checked")
+    part.weights = [weight for weight in model.weights if unknown.isdisjoint(_scope(weight))]
+    total, kept = (len(each.rules) + sum(map(_forbids, each.weights)) for each in (model, part))
+    say(f"notice: {total - kept} of {total} rules are not checked")
     return part

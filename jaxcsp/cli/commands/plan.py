@@ -11,7 +11,7 @@ from jaxcsp.cli.problem import Problem, problem_options
 @problem_options
 def command(problem: Problem) -> None:
     """Show what exact work would take, without doing it."""
-    plan = csp.plan(problem.uncompiled(), **problem.options)
+    plan = csp.plan(problem.source, **problem.options)
     if problem.json:
         show_json(plan.as_dict())
     else:

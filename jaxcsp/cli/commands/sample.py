@@ -1,6 +1,5 @@
 """`jaxcsp sample`."""
 
-import os
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +9,7 @@ import click
 import jaxcsp as csp
 from jaxcsp.budget import report
 from jaxcsp.cli.console import progress, say
-from jaxcsp.cli.options import output_option
+from jaxcsp.cli.options import output_option, random_seed_option
 from jaxcsp.cli.problem import Command, Problem, problem_options
 from jaxcsp.errors import InputError
 from jaxcsp.methods import METHODS
@@ -50,9 +49,7 @@ def _method_options(command: Command) -> Command:
 @click.option(
     "-n", type=click.IntRange(0), default=1, metavar="N", help="How many samples.  [default: 1]"
 )
-@click.option(
-    "--seed", type=int, metavar="S", help="The same seed gives the same samples.  [default: random]"
-)
+@random_seed_option
 @output_option
 @click.option("--format", type=click.Choice(FORMATS), help="The output's format.  [default: csv]")
 @click.option("--distinct", is_flag=True, help="Draw no solution twice.")
@@ -66,7 +63,7 @@ def _method_options(command: Command) -> Command:
 @_method_options
 @problem_options
 def command(
-    problem: Problem, n: int, seed: int | None, output: str, format: str | None, **drawing: Any
+    problem: Problem, n: int, seed: int, output: str, format: str | None, **drawing: Any
 ) -> None:
     """Draw solutions at random.
 
@@ -80,8 +77,6 @@ def command(
     on_screen = output == "-" and sys.stdout.isatty()
     if on_screen and format == "npz":
         raise InputError("an .npz archive is not text: give -o OUT.npz")
-    if seed is None:
-        seed = int.from_bytes(os.urandom(4)) >> 1
     drawing = {name: value for name, value in drawing.items() if value is not None}
     write_samples(_chunks(problem, seed, n, drawing, on_screen), output, format)
 

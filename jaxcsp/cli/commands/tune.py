@@ -17,9 +17,6 @@ from jaxcsp.output.values import parse_json
 
 
 @click.command()
-@click.option(
-    "-t", "--target", multiple=True, metavar="EVENT:P", help="An event's frequency. Repeatable."
-)
 @click.option("--spread", multiple=True, metavar="BINS", help="Even out these bins: a,b,c.")
 @click.option("--fit", metavar="SAMPLES", help="Match the frequencies in this file of samples.")
 @click.option("--names", multiple=True, metavar="EVENTS", help="What --fit matches: a,b,c.")
@@ -32,7 +29,6 @@ from jaxcsp.output.values import parse_json
 def command(
     problem: Problem,
     targets: Sequence[str],
-    target: Sequence[str],
     spread: Sequence[str],
     fit: str | None,
     names: Sequence[str],
@@ -45,7 +41,7 @@ def command(
     --names, a variable stands for all its values. If the targets cannot be met, the closest weights
     are given and the exit status is 1.
     """
-    wanted = _targets([*targets, *target])
+    wanted = _targets(targets)
     if [bool(wanted), bool(spread), fit is not None].count(True) != 1 or (names and fit is None):
         raise InputError("give one of: targets such as op=load:0.3; --spread; or --fit and --names")
     if output is not None:

@@ -6,13 +6,14 @@ import click
 
 from jaxcsp import problems
 from jaxcsp.cli.generating import Recipe, soft_option, writes_problem
+from jaxcsp.cli.options import PATH
 from jaxcsp.errors import InputError, shown
 from jaxcsp.formats import limits
 from jaxcsp.formats.source import open_source
 
 
 @click.command()
-@click.argument("graph", type=click.Path(allow_dash=True, readable=False))
+@click.argument("graph", type=PATH)
 @click.argument("colours", type=int)
 @soft_option
 @writes_problem("wcsp")

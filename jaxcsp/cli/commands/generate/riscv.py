@@ -7,11 +7,10 @@ from dataclasses import replace
 import click
 
 from jaxcsp.cli.console import say
+from jaxcsp.cli.options import PATH, random_seed_option
 from jaxcsp.errors import InputError, shown
 from jaxcsp.files import atomic_write
 from jaxcsp.stimulus.riscv import Generator, Template
-
-_FILE = click.Path(allow_dash=True, readable=False)
 
 
 @click.command()
@@ -22,10 +21,8 @@ _FILE = click.Path(allow_dash=True, readable=False)
     metavar="N",
     help="How many random instructions.  [default: 1000]",
 )
-@click.option(
-    "--seed", type=int, metavar="S", help="The same seed gives the same program.  [default: random]"
-)
-@click.option("-o", "--output", type=_FILE, default="-", metavar="OUT", help="Write to this file.")
+@random_seed_option
+@click.option("-o", "--output", type=PATH, default="-", metavar="OUT", help="Write to this file.")
 @click.option(
     "--programs",
     type=click.IntRange(1),
@@ -33,17 +30,17 @@ _FILE = click.Path(allow_dash=True, readable=False)
     metavar="K",
     help="Write K programs: for test.S, test-0.S and so on.",
 )
-@click.option("--template", "path", type=_FILE, metavar="FILE", help="A template, in TOML.")
+@click.option("--template", "path", type=PATH, metavar="FILE", help="A template, in TOML.")
 @click.option("--mix", metavar="WEIGHTS", help="The instruction mix, such as load=3,alu=1,div.")
 @click.option(
     "--prefer", multiple=True, metavar="CORNER", help="Meet this corner case where it can be met."
 )
 @click.option("--tune", is_flag=True, help="Tune the weights to fill every coverage bin soon.")
 @click.option("--coverage", is_flag=True, help="Report the coverage on standard error.")
-@click.option("--coverage-json", type=_FILE, metavar="FILE", help="Write every bin's hits to FILE.")
+@click.option("--coverage-json", type=PATH, metavar="FILE", help="Write every bin's hits to FILE.")
 def command(
     length: int,
-    seed: int | None,
+    seed: int,
     output: str,
     programs: int,
     path: str | None,
@@ -62,15 +59,13 @@ def command(
       riscv64-linux-gnu-ld -o test test.o && qemu-riscv64 test
     """
     outputs = _numbered(output, programs)
-    _check_distinct([*outputs, *filter(None, [path, coverage_json])])
+    _check_distinct([*outputs, *filter(None, [path if path != "-" else None, coverage_json])])
     template = Template() if path is None else Template.read(path)
     if mix is not None:
         template = replace(template, mix=_weights(mix))
     generator = Generator(replace(template, prefer=[*prefer, *template.prefer]))
     if tune:
         generator = generator.tuned()
-    if seed is None:
-        seed = int.from_bytes(os.urandom(4)) >> 1
     say(f"seed: {seed}")
     made = generator.generate(seed, length, programs)
     for program, name in zip(made, outputs, strict=True):
