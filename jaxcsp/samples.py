@@ -12,7 +12,6 @@ from jaxcsp import frames
 from jaxcsp.arrays import Floats, Ints
 from jaxcsp.display import MOST_COLUMNS, MOST_ROWS, html_table
 from jaxcsp.model import Array, Model, Variable
-from jaxcsp.model.expression import flatten
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,8 +43,10 @@ class Samples(Mapping[str, NDArray[Any]]):
     """What the method reports of its run, such as an acceptance rate."""
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        codes = self.codes[name]
-        return _user_values(list(flatten(self.model[name])), codes)
+        codes, declared = self.codes[name], self.model[name]
+        return _user_values(
+            list(declared.flat) if isinstance(declared, Array) else [declared], codes
+        )
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.codes)

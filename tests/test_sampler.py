@@ -257,3 +257,42 @@ def test_a_thousand_models_leave_nothing_behind():
     with compilations() as seen:
         later_objects, later_arrays = work(range(100, 1001))
     assert not seen and later_arrays <= arrays and later_objects < objects + 900
+
+
+@pytest.mark.parametrize("method", ["exact", "search"])
+def test_equal_words_share_their_digits(method):
+    m = csp.Model()
+    a, b, c = m.bits("a", 10), m.bits("b", 16), m.bits("c", 40, signed=True)
+    m.require([c == b, b == a, a == c, a % 3 == 0, b.inside(range(300), range(900, 2000))])
+    m.weight(c >= 1000, 4.0)
+    weights = {(v, v, v): 1 + 3 * (v >= 1000) for v in range(0, 1024, 3) if not 300 <= v < 900}
+    if method == "search":
+        with pytest.warns(csp.Notice, match="ignores weights"):
+            assert set(tuples(csp.sample(m, 0, 100, method))) <= weights.keys()
+        return
+    s, total = csp.compile(m), sum(weights.values())
+    assert s.count == len(weights) == csp.compile(m, project=["c"]).count
+    assert_distributed(tuples(s.sample(0, 20_000)), weights)
+    ones = [sum(w for (v, *_), w in weights.items() if v >> bit & 1) / total for bit in range(16)]
+    assert s.marginals()["b"] == pytest.approx(ones)
+    assert s.marginals()["a"][1002] == pytest.approx(4 / total)
+    assert s.sample(0, 2, given={"b": [3, 999]})["c"].tolist() == [3, 999]
+    with pytest.raises(csp.Unsatisfiable) as raised:
+        s.sample(0, 2, given={"a": 3, "b": 6})
+    assert len(raised.value.core) == 3
+
+
+def test_free_bits_are_independent_and_their_copies_equal():
+    m = csp.Model()
+    same, x, y = m.boolean("same"), m.bits("x", 96), m.bits("y", 96)
+    copy, near, far = m.bits("copy", 96), m.bits("near", 12), m.bits("far", 12)
+    m.require([csp.implies(same, x == y), copy == x, near == far])
+    s = csp.compile(m)
+    drawn = s.sample(0, 20_000)
+    assert s.count == (2**192 + 2**96) * 2**12 and not m.violations(drawn)
+    bits = [drawn[name] >> at & 1 for name in ("x", "y") for at in (0, 32, 95)]
+    bits.append(drawn["far"] & 1)
+    assert_distributed(list(zip(*bits, strict=True)), dict.fromkeys(product((0, 1), repeat=7), 1))
+    rare = s.sample(0, 4000, given={"same": True})
+    assert (rare["x"] == rare["y"]).all()
+    assert_distributed((rare["y"] >> 93).tolist(), dict.fromkeys(range(8), 1))

@@ -147,23 +147,30 @@ class Codec:
             for width, (first, last) in self.regions.items():
                 _split(batch[first:last], width, split[width][:, done : done + batch.shape[1]])
             done += batch.shape[1]
-        rows: dict[str, Ints] = {}
-        for name, field in self.fields.items():
-            row = (field.start - self.regions[field.width][0] * WORD) // field.width
-            rows[name] = split[field.width][row : row + len(field.numbers)]
+        codes = {name: split[field.width][rows] for name, field, rows in self._rows}
+        for name, field, _ in self._rows:
             if field.signed:
-                rows[name] = _signed(rows[name], field.width)
+                codes[name] = _signed(codes[name], field.width)
         for pool in self.pools:
-            groups = [
-                [self.places[number] for number in group] for group in (pool.exact, pool.loose)
-            ]
-            exact, loose = ([rows[name][at] for name, at in group] for group in groups)
+            exact, loose = (
+                [np.atleast_2d(codes[name])[at] for name, at in map(self.places.__getitem__, group)]
+                for group in (pool.exact, pool.loose)
+            )
             for row, values in zip(loose, pool.resolve(exact, loose, np), strict=True):
                 row[...] = values
-        return {
-            name: rows[name].T.reshape(count, *field.shape) if field.shape else rows[name][0]
-            for name, field in self.fields.items()
-        }
+        arrays = ((name, field.shape) for name, field, _ in self._rows if field.shape)
+        return codes | {name: codes[name].T.reshape(count, *shape) for name, shape in arrays}
+
+    @cached_property
+    def _rows(self) -> list[tuple[str, Field, int | slice]]:
+        """Where each name is among the fields of its width."""
+        found: list[tuple[str, Field, int | slice]] = []
+        for name, field in self.fields.items():
+            row = (field.start - self.regions[field.width][0] * WORD) // field.width
+            found.append(
+                (name, field, slice(row, row + len(field.numbers)) if field.shape else row)
+            )
+        return found
 
     @cached_property
     def regions(self) -> dict[int, tuple[int, int]]:
@@ -221,15 +228,15 @@ class Codec:
     def contributions(self, variable: Variable) -> tuple[int, dict[int, list[int]]]:
         """A variable's field: its fixed bits, and those that each holder's values set."""
         word, shift, width = self.position(variable)
-        words = self.base[word : word + -(-width // WORD)].tolist()
-        fixed = sum(bits << WORD * limb for limb, bits in enumerate(words))
+        own, ones = range(word, word + -(-width // WORD)), (1 << width) - 1
+        fixed = sum(int(self.base[at]) << WORD * limb for limb, at in enumerate(own))
         held = {}
         for holder in self.holders[variable.number]:
-            limbs = [
-                p.patterns.astype(object) << WORD * (p.word - word) for p in self.patches[holder]
-            ]
-            held[holder] = (np.sum(limbs, axis=0) >> shift).tolist()
-        return fixed >> shift & (1 << width) - 1, held
+            # Equal words share their holders, so a holder may fill other fields too.
+            patches = (patch for patch in self.patches[holder] if patch.word in own)
+            limbs = [p.patterns.astype(object) << WORD * (p.word - word) for p in patches]
+            held[holder] = (np.sum(limbs, axis=0) >> shift & ones).tolist()
+        return fixed >> shift & ones, held
 
     def position(self, variable: Variable) -> tuple[int, int, int]:
         """The word and the bit at which a variable starts, and its width."""

@@ -49,14 +49,18 @@ class Lowered:
 def translate(
     problem: Problem, others: Sequence[Expr] = (), narrow: bool = True, whole: Collection[int] = ()
 ) -> Translator:
-    """The variables and rules. `others` will be added later; `narrow` lets rules cut ranges."""
+    """The variables and rules. `others` will be added later.
+
+    With `narrow`, the rules also decide how variables are held, so none can be switched off.
+    """
     model, rules = problem.model, problem.rules
     conditions = [rule.condition for rule in rules]
-    domains = ranges.narrowed(model.scalars, conditions if narrow else ())
+    facts = conditions if narrow else []
+    domains = ranges.narrowed(model.scalars, facts)
     tabled = (w.variables for w in model.weights if isinstance(w, WeightTable))
     whole = {*whole, *(variable.number for scope in tabled for variable in scope)}
     sliced = ranges.sliced(domains, [*conditions, *others], whole)
-    translator = Translator(model.scalars, domains, sliced)
+    translator = Translator(model.scalars, domains, sliced, ranges.twins(domains, facts, sliced))
     for rule in rules:
         translator.builder.begin(rule.name)
         translator.require(rule.condition)

@@ -1,4 +1,4 @@
-"""Decide how each variable is held: which values it can have, and whether as digits."""
+"""Decide how each variable is held: which values it can have, and in which digits, if any."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
@@ -145,6 +145,34 @@ def sliced(
         if mixed or not wide.isdisjoint(numbers):
             chosen |= numbers - listed
     return chosen
+
+
+def twins(
+    domains: Sequence[Domain], rules: Iterable[Expr], words: Collection[int]
+) -> dict[int, int]:
+    """For each word that the rules make equal to earlier ones, the first: it needs no digits."""
+
+    def digits(number: int) -> tuple[int, bool]:
+        return operators.signed_width(domains[number].lo, domains[number].hi), domains[
+            number
+        ].lo < 0
+
+    earlier: dict[int, int] = {}
+
+    def first(number: int) -> int:
+        while number in earlier:
+            number = earlier[number]
+        return number
+
+    for test, _ in _comparisons(rules) if words else ():
+        pair = [
+            arg.number for arg in test.args if isinstance(arg, Variable) and arg.number in words
+        ]
+        if test.op == "eq" and len(pair) == 2 and digits(pair[0]) == digits(pair[1]):
+            low, high = sorted(map(first, pair))
+            if low < high:
+                earlier[high] = low
+    return {number: first(number) for number in earlier}
 
 
 def _atoms(expressions: Iterable[Expr]) -> Iterator[Expr]:

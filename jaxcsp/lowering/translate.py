@@ -1,7 +1,7 @@
 """Expressions into constraints."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from itertools import combinations
 
@@ -22,15 +22,28 @@ from jaxcsp.network import FORBIDDEN, NEUTRAL, AllDifferent
 class Translator:
     """Adds the user's variables, rules and weights to a builder."""
 
-    def __init__(self, variables: Sequence[Variable], domains: Sequence[Domain], sliced: set[int]):
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        domains: Sequence[Domain],
+        sliced: set[int],
+        twins: Mapping[int, int],
+    ) -> None:
         self.builder = Builder()
         self.arithmetic = Arithmetic(self.builder)
         self._totals: dict[Expr, Total] = {}
         self._shared: dict[object, Total] = {}
         self._indexes: dict[Variable, Small] = {}
         self._bits: dict[Expr, int] = {}
-        self.held = [self._declare(v, domains[v.number], v.number in sliced) for v in variables]
+        self.held: list[Total] = []
         """Each of the user's variables in terms of network variables."""
+        for number, variable in enumerate(variables):
+            self.held.append(
+                self.held[twins[number]]
+                if number in twins
+                else self._declare(variable, domains[number], number in sliced)
+            )
+            self._totals[variable] = self.held[-1]
         for variable in variables:
             if variable.number in sliced:
                 self.builder.require(
@@ -49,7 +62,6 @@ class Translator:
             total = Total(0, [(1, Small((number,), domain.values))])
             if variable.is_condition:
                 self._bits[variable] = number
-        self._totals[variable] = total
         return total
 
     def total(self, root: Expr) -> Total:

@@ -26,7 +26,7 @@ class Program(NamedTuple):
     writes: Array
     """For each: its step, where its bits are listed, and its word."""
     free: Array
-    """For each word with bits that are simply random: the word, and their mask."""
+    """For bits that are simply random: their word, which random word they copy, and their mask."""
     base: Array
     table: Array
     """Each column's threshold and alias, side by side; then the lists."""
@@ -50,8 +50,8 @@ def draw(key: Array, indexes: Array, program: Program) -> Array:
         return records.at[word].set(records[word] | take(table, patterns + drawn[source]))
 
     def fill(number: Array, records: Array) -> Array:
-        word, mask = program.free[number]
-        noise = threefry(key, indexes, number + program.counts[0])[0]
+        word, source, mask = program.free[number]
+        noise = threefry(key, indexes, source + program.counts[0])[0]
         return records.at[word].set(records[word] | noise & mask)
 
     zeros = jnp.zeros_like(indexes)

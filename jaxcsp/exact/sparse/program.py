@@ -2,7 +2,7 @@
 
 Random bits and look-ups are what a sample costs, so it pays to draw less often. Neighbouring
 buckets are fused into one step for as long as its table stays in the cache. Variables that are
-forced then cost no draw at all, and bits that are free are taken from raw random words.
+forced then cost no draw at all.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ import jaxcsp_kernels as kernels
 from jaxcsp.arrays import Floats, Ints, offsets, padded, padded_size, spans
 from jaxcsp.budget import Budget
 from jaxcsp.exact.sparse.diagram import Bucket, Diagram
+from jaxcsp.exact.sparse.thinning import thinned
 from jaxcsp.lowering.codec import Codec, Patch
 
 FUSED_EDGES = 1 << 11
@@ -46,15 +47,12 @@ class _Fuser:
     def __init__(self, diagram: Diagram, chances: Sequence[Floats], codec: Codec) -> None:
         self.buckets, self.chances, self.codec = diagram.buckets, chances, codec
         self.steps: list[_Step] = []
-        self.free: dict[int, int] = {}
         self.silent: set[int] = set()
         """Buckets below which nothing shows in a record."""
         for index, bucket in reversed(list(enumerate(self.buckets))):
             if bucket.variable not in codec.patches and self.silent.issuperset(bucket.links):
                 self.silent.add(index)
-        roots = [
-            root for root in diagram.trees if root not in self.silent and not self._is_free(root)
-        ]
+        roots = [root for root in diagram.trees if root not in self.silent]
         # Roots that write to the same word are fused, so that they share a write too.
         roots.sort(key=lambda root: [patch.word for patch in self._patches(self.buckets[root])])
         waiting = [(0, dict.fromkeys(roots, np.zeros(1, np.int64)))]
@@ -69,17 +67,6 @@ class _Fuser:
 
     def _patches(self, bucket: Bucket) -> list[Patch]:
         return self.codec.patches.get(bucket.variable, [])
-
-    def _is_free(self, root: int) -> bool:
-        """Take a lone bucket's bits from a random word, if all patterns are equally likely."""
-        bucket, patches = self.buckets[root], self._patches(self.buckets[root])
-        if not self.silent.issuperset(bucket.links) or len(patches) != 1:
-            return False
-        mask = int(np.bitwise_or.reduce(bucket.of_values(patches[0].patterns)))
-        if len(bucket.values) != 1 << mask.bit_count() or np.ptp(self.chances[root]):
-            return False
-        self.free[patches[0].word] = self.free.get(patches[0].word, 0) | mask
-        return True
 
     def _fuse(self, parent: int, queue: list[tuple[int, Ints]]) -> _Step:
         """One step, from as many of the parent's exits and their descendants as fit."""
@@ -177,6 +164,7 @@ def alias_tables(degrees: Ints, chances: Floats) -> tuple[Ints, Ints, Ints, Ints
 
 def alias_program(diagram: Diagram, chances: Sequence[Floats], codec: Codec, budget: Budget) -> Any:
     """The kernel's arrays, for drawing each edge with the given log probability."""
+    diagram, chances, free = thinned(diagram, chances, codec)
     fuser = _Fuser(diagram, chances, codec)
     budget.hold(
         sum(len(step.chances) * (48 + 24 * len(step.words)) for step in fuser.steps), "the sampler"
@@ -205,7 +193,7 @@ def alias_program(diagram: Diagram, chances: Sequence[Floats], codec: Codec, bud
         raise budget.refusal(
             f"the sampler needs {columns} columns, and can address {1 << START_BITS}"
         )
-    size = padded_size(max(len(steps), len(writes) // 4, len(codec.base)), 16)
+    size = padded_size(max(len(steps), len(writes) // 4, len(codec.base), len(free)), 16)
 
     def array(rows: Sequence[tuple[int, ...]], width: int, length: int, shift: int = 0) -> Ints:
         values = np.array(rows, np.int64).reshape(-1, width)
@@ -214,10 +202,10 @@ def alias_program(diagram: Diagram, chances: Sequence[Floats], codec: Codec, bud
 
     table = np.concatenate([np.zeros(0, np.uint32), *tables, *lists])
     return kernels.alias.Program(
-        counts=np.array([len(steps), len(writes), len(fuser.free)], np.uint32),
+        counts=np.array([len(steps), len(writes), len(free)], np.uint32),
         steps=array(steps, 2, size, 2 * columns),
         writes=array(writes, 3, 4 * size + 4, 2 * columns),
-        free=array(list(fuser.free.items()), 2, size),
+        free=array([(*place, mask) for place, mask in free.items()], 3, size),
         base=padded(codec.base, codec.padded_words),
         table=padded(table, padded_size(len(table), 1 << 18)),
     )
