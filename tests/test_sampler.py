@@ -95,6 +95,15 @@ def test_probabilities(path):
     )
 
 
+def test_probability_of_what_the_rules_settle():
+    m = csp.Model()
+    x, y = m.bits("x", 16), m.bits("y", 32)
+    m.dist(x, {0: 2, 1: 4, 9: 4, 11: 1})
+    m.require(y % 4 == 0)
+    s = csp.compile(m)
+    assert [s.probability(test) for test in (x != 8, x == 8, y[1], y % 2 == 0)] == [1, 0, 0, 1]
+
+
 def test_marginals_of_a_small_variable_held_as_digits():
     m = csp.Model()
     offset = m.bits("offset", 7)

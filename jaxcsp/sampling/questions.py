@@ -55,8 +55,10 @@ def probability(engine: Engine, test: Expr, given: Given) -> float:
         probes=[test], pinned=[variable.number for variable in given.columns]
     )
     ((holder, truths),) = asked.solved.lowered.probes
-    distribution = asked.distribution(given, [] if holder is None else [holder])
-    return float(truths[0] if holder is None else distribution.marginals[holder] @ truths)
+    # A condition that the rules settle has no bucket to be read from.
+    about = [] if holder is None or len(truths) == 1 else [holder]
+    distribution = asked.distribution(given, about)
+    return float(distribution.marginals[about[0]] @ truths if about else truths[0])
 
 
 def _is_cheap(engine: Engine, scope: Sequence[Variable], cases: int, given: Given) -> bool:
