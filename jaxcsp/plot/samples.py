@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from jaxcsp import diagnostics
 from jaxcsp.arrays import Floats
 from jaxcsp.compiling import compiled
+from jaxcsp.diagnostics.observed import as_arrays
 from jaxcsp.errors import InputError
 from jaxcsp.model import Model, Variable
 from jaxcsp.model.expression import flatten
@@ -85,7 +86,7 @@ def p_values(
     if not samples:
         raise InputError("p_values needs at least one batch of samples")
     sampler, names = compiled(model), _labels(samples, labels)
-    curves = [_curve(sampler, diagnostics._batches(sampler.model, batch)) for batch in samples]
+    curves = [_curve(sampler, as_arrays(sampler.model, batch)) for batch in samples]
     ax = axes(ax)
     lines = [ax.plot(sizes, np.maximum(p, LEAST_P), marker=".")[0] for sizes, p in curves]
     level = ax.axhline(0.01, color=GREY, linestyle="dotted")

@@ -51,6 +51,14 @@ def test_too_many_solutions_are_tested_by_variable():
     assert found.p_value < 1e-9 and found.over == "word"
 
 
+def test_samples_need_not_be_named_or_typed_as_the_sampler_s_own():
+    m = csp.Model()
+    m.boolean("pair", shape=2), m.bits("word", 70)
+    pairs = {"pair": [[0, 0], [0, 1], [1, 0], [1, 1]] * 10}
+    assert chi_square(csp.compile(m, project=["pair[0]", "pair[1]"]), pairs).p_value > 0.999
+    assert chi_square(m, {"word": np.arange(100)}).p_value < 1e-9
+
+
 def test_marginal_errors(die):
     seen = frequencies(die, {"face": ["a", "b", "c"]}, np.log([5, 3, 2]))
     np.testing.assert_allclose(seen["face"], [0.5, 0.3, 0.2])
@@ -78,6 +86,9 @@ def test_spread_of_large_integers():
         (lambda s: chi_square(s, [1, 2]), "expected arrays by name"),
         (lambda s: frequencies(s, {"colour": [1]}), "colour"),
         (lambda s: frequencies(s, {"face": ["a"]}, [0.0, 0.0]), "log_weights"),
+        (lambda s: frequencies(s, {"face": ["a"]}, ["heavy"]), "log_weights"),
+        (lambda s: spread("die.cnf", {"face": ["a"]}), "expected a Model or a Sampler"),
+        (lambda s: marginal_errors(s, [0.5, 0.5]), "expected marginals by name"),
         (lambda s: marginal_errors(s, s.sample(0, 3)), "`frequencies` counts samples"),
     ],
 )
