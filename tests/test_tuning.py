@@ -7,6 +7,7 @@ from unittest.mock import patch
 import jax
 import numpy as np
 import optax
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from hypothesis import given, settings
@@ -160,6 +161,18 @@ def test_fitting_recovers_the_weights_that_drew_the_samples(m):
         fit(m, {"x": [0, 2], "y": [0, 1]})
 
 
+def test_fitting_takes_samples_in_any_form(m):
+    rows = [{"x": 0, "y": 3}, {"x": 1, "y": 3}, {"x": 2, "y": 2}, {"x": 1, "y": 1}]
+    for samples in rows, pd.DataFrame(rows):
+        assert fit(m, samples, "x=0").log_weights["x=0"] == pytest.approx(math.log(5 / 12))
+
+
+def test_the_tuned_model_keeps_the_options(m):
+    m.cost(m["x"] + m["y"])
+    tuned = csp.tune(m, {"x=0": 0.3}, sigma=0.1, objective_bound=4, given={"y": 3})
+    assert csp.compile(tuned.model).marginals()["x"] == pytest.approx([0.3, 0.7, 0, 0])
+
+
 def test_spreading(m):
     a, b = m.bits("a", 64), m.bits("b", 64)
     m.weight(a == b, name="equal")
@@ -241,8 +254,8 @@ def test_the_command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a.cnf").write_text("c 1 rain\nc 2 snow\np cnf 2 1\n1 2 0\n")
 
-    def run(line, status=0):
-        result = CliRunner().invoke(root, line.split())
+    def run(line, status=0, stdin=None):
+        result = CliRunner().invoke(root, line.split(), stdin)
         assert result.exit_code == status, result.output
         return result.stdout
 
@@ -251,6 +264,8 @@ def test_the_command(tmp_path, monkeypatch):
 
     assert run("tune a.cnf rain=1:0.9 -o w.json").split()[-4:-1] == ["rain=1", "0.666667", "0.9"]
     assert rain("a.cnf --weights w.json") == pytest.approx(0.9)
+    piped = run("marginals a.cnf --weights -", stdin=run("tune a.cnf rain=1:0.75 -o -"))
+    assert piped.startswith("rain: 0=0.25  1=0.75")
     run("compile a.cnf --weights w.json -o a.zip")
     run("tune a.zip rain=1:0.2 -o less.json")
     assert rain("a.zip --weights less.json") == pytest.approx(0.2)

@@ -10,6 +10,7 @@ import numpy as np
 from jaxcsp import devices
 from jaxcsp.arrays import Floats
 from jaxcsp.compiling import Options, prepare
+from jaxcsp.diagnostics.observed import as_arrays
 from jaxcsp.errors import InputError, Notice, TooLarge, shown
 from jaxcsp.exact.solve import solve
 from jaxcsp.files import Path
@@ -42,7 +43,7 @@ class Tuned:
     history: dict[str, Floats] = field(repr=False)
     """The frequencies before the first step and after each, along a first axis."""
     model: Model = field(repr=False)
-    """The model with these weights."""
+    """The model with these weights, and with the options of the call applied."""
     _sampler: Sampler | None = field(repr=False)
 
     @property
@@ -99,7 +100,7 @@ def tune(
 
 def fit(
     model: Model | Sampler,
-    samples: Mapping[str, Any],
+    samples: Any,
     names: Iterable[str] | None = None,
     *,
     optimizer: Any = None,
@@ -110,8 +111,9 @@ def fit(
 ) -> Tuned:
     """Find the weights that make observed samples most likely: those that give their frequencies.
 
-    `samples` maps variables' names to arrays, as `Samples` does. `names` are the weights to fit,
-    or else all that have a name; a variable stands for all its values. The rest is as in `tune`.
+    `samples` are a `Samples`, arrays by name, a data frame or a list of dicts. `names` are the
+    weights to fit, or else all that have a name; a variable stands for all its values. The rest is
+    as in `tune`.
 
     >>> import jaxcsp as csp
     >>> m = csp.Model()
@@ -123,8 +125,9 @@ def fit(
     settings, known = Settings(optimizer, steps, tolerance, seed), model_of(model)
     free = (name for name, logs in known.log_weights.items() if np.isfinite(logs).any())
     task = _Task(model, free if names is None else _bins(known, names), options)
-    _check_observed(task.problem.model, samples)
-    return task.solved(task.events.observed(samples), settings)
+    arrays = as_arrays(known, samples)
+    _check_observed(task.problem.model, arrays)
+    return task.solved(task.events.observed(arrays), settings)
 
 
 def spread(
@@ -198,9 +201,10 @@ class _Task:
         return self._result(found, targets, sampler)
 
     def _result(self, found: Outcome, targets: Floats | None, sampler: Sampler | None) -> Tuned:
-        events, model = self.events, self.model.copy()
+        events = self.events
         logs = events.named(events.flat(self.problem.model.log_weights) + found.shift)
-        model.log_weights = self.problem.reweighted(logs, None).model.log_weights
+        model = self.problem.reweighted(logs, None).model
+        model.rules = list(self.problem.rules)
         return Tuned(
             log_weights=dict(model.log_weights),
             achieved=_plain(events.named(found.history[-1].clip(0, 1))),
@@ -219,7 +223,7 @@ def _plain(arrays: dict[str, Floats]) -> dict[str, Any]:
 
 
 def _bins(model: Model, names: Iterable[str]) -> list[str]:
-    listing = [names] if isinstance(names, str) else names
+    listing = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     return [each for name in listing for each in bins_of(model, name)]
 
 
@@ -240,8 +244,6 @@ def _target(name: str, shape: tuple[int, ...], value: Any) -> Floats:
 
 def _check_observed(model: Model, samples: Mapping[str, Any]) -> None:
     """Refuse samples that the model rules out, as far as the variables given can show it."""
-    if not isinstance(samples, Mapping):
-        raise InputError(f"samples must map names to arrays, not be {shown(samples)}")
     columns = model.columns(samples)
     if len(columns) == len(model.scalars):
         broken = model.violations(samples)

@@ -136,11 +136,9 @@ class Events:
         rows = np.concatenate([each.reshape(-1, size) for each in counts.values()])
         return rows / self.sharers[:, None]
 
-    def observed(self, samples: Mapping[str, Any]) -> Floats:
-        """The frequencies in a batch of the user's values, which may be too long for `hits`."""
-        batches = {name: np.asarray(x, getattr(x, "dtype", object)) for name, x in samples.items()}
-        if not (size := max(map(len, batches.values()), default=0)):
-            raise InputError("there are no samples to fit")
+    def observed(self, arrays: Mapping[str, Any]) -> Floats:
+        """The frequencies in arrays of the user's values, which may be too long for `hits`."""
+        size = max(map(len, arrays.values()))
         step = max(256, (1 << 22) // len(self.sharers))
-        parts = ({k: x[at : at + step] for k, x in batches.items()} for at in range(0, size, step))
+        parts = ({k: x[at : at + step] for k, x in arrays.items()} for at in range(0, size, step))
         return np.sum([self.hits(part).sum(axis=1) for part in parts], axis=0) / size  # type: ignore[no-any-return]

@@ -1,7 +1,6 @@
 """The file of tuned weights: JSON, with a format name and a version."""
 
 import json
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -11,9 +10,10 @@ import numpy as np
 from jaxcsp.budget import Budget
 from jaxcsp.errors import InputError, shown
 from jaxcsp.files import Path, atomic_write
+from jaxcsp.formats.source import open_source
 from jaxcsp.lowering import Problem
 from jaxcsp.model import Model
-from jaxcsp.sampling import Sampler
+from jaxcsp.sampling.sampler import Sampler, model_of
 from jaxcsp.tuning.events import with_events
 
 FORMAT, VERSION = "jaxcsp weights", 1
@@ -31,32 +31,27 @@ def write_weights(path: Path, log_weights: Mapping[str, Any]) -> None:
         file.write(json.dumps(document, indent=1).encode() + b"\n")
 
 
-def read_weights(path: Path) -> dict[str, Any]:
-    """The log weights in a file, by name."""
-    name = os.fspath(path)
+def _read_weights(text: str) -> dict[str, Any]:
     try:
-        with open(name, "rb") as file:
-            document = json.load(file)
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror or error}", name) from None
+        document = json.loads(text)
     except (ValueError, RecursionError) as error:
         line = getattr(error, "lineno", None)
-        raise InputError(f"a weights file is JSON, and this is not: {error}", name, line) from None
+        raise InputError(f"a weights file is JSON, and this is not: {error}", line=line) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError("this is not a file of weights, as `jaxcsp tune -o` writes", name)
+        raise InputError("this is not a file of weights, as `jaxcsp tune -o` writes")
     if (version := document.get("version")) != VERSION:
-        raise InputError(f"it has version {shown(version)}, and this jaxcsp reads {VERSION}", name)
+        raise InputError(f"it has version {shown(version)}, and this jaxcsp reads {VERSION}")
     if not isinstance(entries := document.get("log_weights"), dict):
-        raise InputError('it needs "log_weights", an object of numbers by name', name)
-    return {key: _logs(key, value, name) for key, value in entries.items()}
+        raise InputError('it needs "log_weights", an object of numbers by name')
+    return {key: _logs(key, value) for key, value in entries.items()}
 
 
-def _logs(key: str, value: Any, file: str) -> Any:
+def _logs(key: str, value: Any) -> Any:
     cells = np.array(value, object)
     if not all(
         cell is None or (type(cell) in (int, float) and abs(cell) < 1e300) for cell in cells.ravel()
     ):
-        raise InputError(f"the log weight {key!r} must be made of numbers: {shown(value)}", file)
+        raise InputError(f"the log weight {key!r} must be made of numbers: {shown(value)}")
     return np.nan_to_num(cells.astype(np.float64), nan=-np.inf)[()]
 
 
@@ -72,12 +67,10 @@ def load_weights(model: Source, path: Path) -> Source:
     >>> round(csp.compile(tuned).probability(x == 3), 6)
     0.5
     """
-    log_weights = read_weights(path)
-    try:
+    problem, file = Problem.of(model_of(model), Budget()), open_source(path)
+    with file.located():
+        log_weights = _read_weights(file.text)
         if isinstance(model, Sampler):
             return model.reweighted(log_weights)  # type: ignore[return-value]
-        problem = Problem.of(model, Budget())
         problem = replace(problem, model=with_events(problem.model, log_weights))
         return problem.reweighted(log_weights, None).model
-    except InputError as error:
-        raise InputError(error.cause, os.fspath(path)) from None
