@@ -10,12 +10,22 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, BinaryIO, cast
 
-from jaxcsp.errors import InputError
+from jaxcsp.errors import InputError, shown
 
 Path = str | os.PathLike[str]
 
 _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 _pending: list[Callable[[], object]] = []
+
+
+def name_of(path: Path) -> str:
+    """A path as text, once it is known to be one."""
+    name = os.fspath(path) if isinstance(path, os.PathLike) else path
+    if not isinstance(name, str):
+        raise InputError(f"expected the path of a file, not {shown(path)}")
+    if "\0" in name:
+        raise InputError("a file's name cannot hold a NUL character", name)
+    return name
 
 
 @contextmanager
@@ -32,7 +42,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     ...     os.listdir(folder)
     ['out.csv']
     """
-    name = os.fspath(path)
+    name = name_of(path)
     try:
         if name == "-":
             sys.stdout.flush()  # What was printed earlier comes first.
@@ -83,9 +93,8 @@ def _replacing(target: str) -> Iterator[BinaryIO]:
             if mode is not None:
                 os.chmod(draft, mode)
             yield file
-            if not file.closed:  # Closing a text wrapper closes the file under it.
-                file.flush()
-                os.fsync(file.fileno())
+            file.flush()
+            os.fsync(file.fileno())
         os.replace(draft, target)
 
 

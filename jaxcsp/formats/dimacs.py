@@ -168,7 +168,7 @@ def _largest_variable(source: Source, file: _File) -> int:
     """Without a header, each line is one clause, after its cost."""
     largest = 0
     for source.line, words in file.clauses:
-        if words[-1] != "0":
+        if words[1:][-1:] != ["0"]:
             raise InputError("the clause has no closing 0")
         largest = max([largest, *(abs(numbers.integer(word, "a literal")) for word in words[1:])])
         limits.check(largest, limits.VARIABLES, "variables")

@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import IO
 
 from jaxcsp.errors import InputError, Notice, shown
-from jaxcsp.files import Path
+from jaxcsp.files import Path, name_of
 from jaxcsp.formats import limits
 
 STDIN = "<stdin>"
@@ -82,17 +82,13 @@ class Source:
 
 def open_source(path: Path, encoding: str | None = None) -> Source:
     """Read a file, or standard input if `path` is "-"."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not {shown(path)}")
-    name = os.fspath(path)
+    name = name_of(path)
     with Source(STDIN if name == "-" else name).located():
         try:
             if name == "-":
                 if not hasattr(sys.stdin, "buffer"):
                     raise InputError("there is no standard input to read")
                 return from_bytes(STDIN, _drained(sys.stdin.buffer), encoding)
-            if "\0" in name:
-                raise InputError("a file's name cannot hold a NUL character")
             with open(name, "rb") as file:
                 limits.check(os.fstat(file.fileno()).st_size, limits.BYTES, "bytes in the file")
                 return from_bytes(name, _drained(file), encoding)

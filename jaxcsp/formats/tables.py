@@ -35,6 +35,8 @@ def read_table(
     ['paints']
     """
     model = Model() if model is None else model
+    if not isinstance(model, Model):
+        raise InputError(f"expected a Model to add the table to, not {shown(model)}")
     if isinstance(source, str | os.PathLike):
         from jaxcsp.formats import csv
 

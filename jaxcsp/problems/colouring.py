@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import combinations
 
 from jaxcsp.model import Array, Model
-from jaxcsp.problems.parts import Edge, size
+from jaxcsp.problems.parts import Edge, pair, size
 
 
 def graph_colouring(
@@ -20,7 +20,7 @@ def graph_colouring(
     ['colour[0] != colour[3]']
     """
     last = None if vertices is None else size(vertices, "the number of vertices", 0) - 1
-    ends = [(size(a, "a vertex", 0, last), size(b, "a vertex", 0, last)) for a, b in edges]
+    ends = [[size(end, "a vertex", 0, last) for end in pair(edge, "an edge")] for edge in edges]
     if vertices is None:
         vertices = max(map(max, ends), default=-1) + 1
     m = Model()

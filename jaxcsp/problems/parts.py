@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from jaxcsp.errors import InputError, shown
 from jaxcsp.model.domain import as_integer
 
@@ -17,9 +19,17 @@ def size(value: Any, what: str, least: int = 1, most: int | None = None) -> int:
     return number
 
 
+def pair(value: Any, what: str) -> tuple[Any, Any]:
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be a pair of integers, not {shown(value)}") from None
+    return first, second
+
+
 def grid_shape(shape: int | tuple[int, int]) -> tuple[int, int]:
     """Rows and columns, from a pair of them or the side of a square."""
-    rows, columns = shape if isinstance(shape, tuple | list) else (shape, shape)
+    rows, columns = pair(shape, "a grid's shape") if np.iterable(shape) else (shape, shape)
     return size(rows, "the number of rows"), size(columns, "the number of columns")
 
 

@@ -1,6 +1,7 @@
 """Problems whose solutions are permutations."""
 
 from itertools import combinations
+from numbers import Real
 
 from jaxcsp.errors import InputError, shown
 from jaxcsp.model import Model
@@ -56,7 +57,7 @@ def all_interval_series(
         m.require([x[0] == 0, x[1] == n - 2], name="opening")
     if k is None:
         m.require(all_different(intervals), name="distinct intervals")
-    elif abs(k) <= 1000:
+    elif isinstance(k, Real) and abs(k) <= 1000:
         m.weight([a != b for a, b in combinations(intervals, 2)], 2.0**k, name="unequal")
     else:
         raise InputError(f"k must be from -1000 to 1000, not {shown(k)}")

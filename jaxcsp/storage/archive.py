@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
@@ -14,12 +13,17 @@ from numpy.typing import NDArray
 
 from jaxcsp.arrays import exact_array, offsets
 from jaxcsp.errors import InputError
-from jaxcsp.files import Path, atomic_write
+from jaxcsp.files import Path, atomic_write, name_of
 
 FORMAT = "jaxcsp sampler"
 VERSION = 1
 _DOCUMENT, _ARRAYS = "sampler.json", "arrays.bin"
 _TYPES = {"|b1", "|i1", "<i2", "<i4", "<i8", "<u4", "<f8"}
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
+    *(ArithmeticError, AttributeError, LookupError, StopIteration, TypeError, ValueError),
+)
+_FOREIGN = "this zip file is not a compiled sampler; unpack it, or save a spreadsheet as CSV"
 
 Content = TypeVar("Content")
 
@@ -101,18 +105,18 @@ class Reader:
 
 def read(path: Path, restore: Callable[[dict[str, Any], Reader], Content]) -> Content:
     """Open a file and restore its content. Whatever is wrong with it becomes an `InputError`."""
-    name = os.fspath(path)
+    name = name_of(path)
     try:
         with zipfile.ZipFile(path) as archive:
             if _DOCUMENT not in archive.namelist():
-                raise InputError("this zip file is not a compiled sampler", name)
+                raise InputError(_FOREIGN, name)
             for member in archive.infolist():
                 # Unlike the other methods, deflate cannot expand a small file without bound.
                 if member.compress_type not in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED):
                     raise ValueError("a member is compressed in an unknown way")
             document = json.loads(archive.read(_DOCUMENT))
             if document["format"] != FORMAT:
-                raise InputError("this zip file is not a compiled sampler", name)
+                raise InputError(_FOREIGN, name)
             if document["version"] > VERSION:
                 found = f"this sampler is in format {document['version']}"
                 raise InputError(
@@ -120,14 +124,8 @@ def read(path: Path, restore: Callable[[dict[str, Any], Reader], Content]) -> Co
                 )
             return restore(document, Reader(archive.read(_ARRAYS)))
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        raise InputError(error.strerror or str(error), name) from None
+        raise InputError(f"cannot read it: {error.strerror}", name) from None
     except _DAMAGE as error:
         if isinstance(error, InputError) and error.file:
             raise
         raise InputError(f"not a compiled sampler, or a damaged one ({error})", name) from None
-
-
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
-    *(ArithmeticError, AttributeError, LookupError, StopIteration, TypeError, ValueError),
-)

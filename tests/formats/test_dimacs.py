@@ -144,3 +144,8 @@ def test_bad_files_are_refused_by_line_and_cause(text, line, message):
     with pytest.raises(InputError, match=re.escape(message)) as caught:
         parsed("a.cnf", text)
     assert (caught.value.file, caught.value.line) == ("a.cnf", line)
+
+
+def test_a_lone_zero_does_not_swallow_the_next_weight():
+    with pytest.raises(InputError, match=r"a\.wcnf:2: the clause has no closing 0"):
+        parsed("a.wcnf", "h 1 2 0\n0\n1 -2 0\n")

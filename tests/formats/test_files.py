@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from jaxcsp import InputError, load
+from jaxcsp import InputError, Model, load, read, write
 from jaxcsp.files import atomic_write
 
 
@@ -61,3 +61,10 @@ def test_an_archive_survives_a_stream_that_appends(tmp_path, name):
     with open(tmp_path / "a.csp", "ab") as file:
         subprocess.run([sys.executable, "-c", program], stdout=file, check=True)
     assert load(tmp_path / "a.csp").count == 2
+
+
+@pytest.mark.parametrize("call", [put, load, read, lambda path: write(Model(), path)])
+@pytest.mark.parametrize(("path", "cause"), [(5, "expected the path"), ("a\0.cnf", "NUL")])
+def test_what_is_no_path_is_refused(call, path, cause):
+    with pytest.raises(InputError, match=cause):
+        call(path)

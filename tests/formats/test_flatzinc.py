@@ -10,16 +10,8 @@ import shutil
 import subprocess
 
 import pytest
-from formats.brute import (
-    EXAMPLES,
-    costs,
-    cycle_lengths,
-    parsed,
-    peak,
-    solutions,
-    truncated,
-    where,
-)
+from formats.brute import EXAMPLES, costs, parsed, solutions, where
+from formats.definitions import cycle_lengths, peak, truncated
 
 from jaxcsp import InputError, Notice
 from jaxcsp.formats import read

@@ -112,6 +112,8 @@ def test_a_refused_table_leaves_the_model_as_it_was():
         with pytest.raises(InputError, match=message):
             read_table(table, m)
     assert (list(m.variables), len(m.rules)) == (["a"], 1)
+    with pytest.raises(InputError, match="expected a Model"):
+        read_table({"a": [1]}, "m")
 
 
 def test_a_data_frame_reads_like_its_csv():

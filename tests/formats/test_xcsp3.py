@@ -7,16 +7,8 @@ import itertools
 import re
 
 import pytest
-from formats.brute import (
-    EXAMPLES,
-    costs,
-    cycle_lengths,
-    parsed,
-    peak,
-    solutions,
-    truncated,
-    where,
-)
+from formats.brute import EXAMPLES, costs, parsed, solutions, where
+from formats.definitions import cycle_lengths, peak, truncated
 
 from jaxcsp import InputError
 from jaxcsp.formats import read

@@ -309,6 +309,7 @@ def test_the_command_does_not_overwrite_its_template(tmp_path):
             "overlap",
         ),
         ("mix = {", "is TOML"),
+        (f"backward = {10**400}", "from 0 to 1e100"),
     ],
 )
 def test_a_bad_template_is_explained(tmp_path, text, message):

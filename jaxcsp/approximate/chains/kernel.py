@@ -50,7 +50,7 @@ class Kernel:
         """What one sweep of one lane costs."""
         self.lane_bytes = 16 * (spare_row(self.factors) + 1)
         target.budget.hold(8 * self._pool.size, "the chains' tables")
-        self.program = _resident(
+        self.program = resident(
             kernels.gibbs.Program(
                 np.zeros(0), sites, moves, np.int32(len(everything)), everything.arrays()
             )
@@ -107,7 +107,8 @@ def by_rung(lanes: Any, rungs: int) -> Floats:
     return devices.gathered(lanes).reshape(-1, rungs).mean(axis=0, dtype=np.float64)  # type: ignore[no-any-return]
 
 
-def _resident(tree: Any) -> Any:
+def resident(tree: Any) -> Any:
+    """A kernel's index arrays, moved to the devices once."""
     import jax
 
     return jax.tree.map(lambda array: devices.resident(np.asarray(array)), tree)

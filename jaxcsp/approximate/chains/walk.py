@@ -14,8 +14,8 @@ import numpy as np
 import jaxcsp_kernels as kernels
 from jaxcsp import devices, keys
 from jaxcsp.approximate.chains.factors import Factors
-from jaxcsp.approximate.chains.kernel import Kernel, target_of
-from jaxcsp.approximate.chains.pool import Lookup, Pool, table_of
+from jaxcsp.approximate.chains.kernel import Kernel, resident, target_of
+from jaxcsp.approximate.chains.pool import NOTHING, Pool, table_of
 from jaxcsp.approximate.chains.run import WINDOW, Run, notice_disagreement
 from jaxcsp.approximate.chains.sites import spare_row
 from jaxcsp.approximate.chains.starts import random_values
@@ -94,10 +94,8 @@ def _solutions(kernel: Kernel, key: Any, lanes: int, settings: Any) -> Iterator[
     for turn in count(1):
         start = devices.spread(padded(values, rows), axis=1)
         walked = kernels.walk.walk(keys.derived(key, turn), rules, start, settings, np.int32(steps))
-        values, solved = (
-            devices.gathered(walked[0])[: len(values)].copy(),
-            devices.gathered(walked[1]),
-        )
+        values = devices.gathered(walked[0])[: len(values)].copy()
+        solved = devices.gathered(walked[1])
         yield from values.T[solved]
         values[:, solved] = random_values(factors, random, solved.sum())
         fruitless = 0 if solved.any() else fruitless + steps * lanes * work
@@ -107,14 +105,12 @@ def _solutions(kernel: Kernel, key: Any, lanes: int, settings: Any) -> Iterator[
 
 def _rules(factors: Factors) -> tuple[Any, int]:
     """The kernel's `Rules`, and what a step of one lane costs."""
-    import jax
-
     hard, largest = [f for f in factors.all if f.is_hard], max(factors.sizes, default=1)
     pool, spare = Pool(1), spare_row(factors)
     lookups = [pool.add(factor.scope, factor.terms < 0) for factor in hard]
     arity = max((len(factor.scope) for factor in hard), default=1)
     side = padded_size(int(np.sqrt(len(hard))) + 1, 8)
-    lookups += [Lookup(0)] * (side * (len(hard) // side + 1) - len(hard))
+    lookups += [NOTHING] * (side * (len(hard) // side + 1) - len(hard))
     numbers = {factor: number for number, factor in enumerate(hard)}
     around = [[numbers[f] for f in own if f.is_hard] for own in factors.around]
     around += [[]] * (spare + 1 - len(around))
@@ -135,6 +131,5 @@ def _rules(factors: Factors) -> tuple[Any, int]:
         choices=np.arange(largest, dtype=np.int32),
     )
     degree = max(map(len, around))
-    return jax.tree.map(devices.resident, rules), 2 * degree * (arity + 1) * (
-        3 * arity + largest
-    ) + 200
+    work = 2 * degree * (arity + 1) * (3 * arity + largest) + 200
+    return resident(rules), work

@@ -161,9 +161,8 @@ class _Parser:
                 return items
             return Domain.of(items) if all(type(item) is int for item in items) else math.nan
         if token[0] in "+-0123456789":
-            if "x" not in token and re.search(
-                r"[.eE]", token
-            ):  # A float: refused where it is used.
+            # A float is refused where it is used.
+            if "x" not in token and re.search(r"[.eE]", token):
                 self.at += 1
                 if self._accept("..") and self.tokens[self.at][0] in "+-0123456789":
                     self.at += 1

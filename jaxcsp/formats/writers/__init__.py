@@ -4,7 +4,7 @@ import os
 from importlib import import_module
 
 from jaxcsp.errors import InputError, shown
-from jaxcsp.files import Path, atomic_write
+from jaxcsp.files import Path, atomic_write, name_of
 from jaxcsp.formats import detect
 from jaxcsp.formats.source import Source
 from jaxcsp.model import Model
@@ -33,7 +33,7 @@ def write(model: Model, path: Path, *, format: str | None = None) -> None:
 
     if not isinstance(model, Model):
         raise InputError(f"expected a Model, not {shown(model)}")
-    target = Source(os.fspath(path))
+    target = Source(name_of(path))
     with target.located():
         chosen = detect.by_extension(target.name) if format is None else detect.named(format)
         if chosen not in _WRITTEN:

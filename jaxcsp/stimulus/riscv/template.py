@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any
 
 import jaxcsp as csp
+from jaxcsp.formats.source import open_source
 from jaxcsp.stimulus.riscv.corners import CORNERS
 from jaxcsp.stimulus.riscv.isa import GROUPS, OPERATIONS
 
@@ -152,21 +153,17 @@ class Template:
         ...     Template.read(path).shares()
         {'mul': 1.0}
         """
-        try:
-            with open(path, encoding="utf-8-sig") as file:
-                entries = tomllib.loads(file.read())
+        file = open_source(path)
+        with file.located():
+            try:
+                entries = tomllib.loads(file.text)
+            except (ValueError, RecursionError) as error:
+                raise csp.InputError(f"a template is TOML, and this is not: {error}") from None
             for key in entries:
                 _known(key, "a template", [f.name for f in fields(Template) if f.name != "rules"])
             if "regions" in entries:
                 entries["regions"] = list(map(_region, _listed(entries["regions"], "regions")))
             return Template(**entries)
-        except OSError as error:
-            cause = f"cannot read it: {error.strerror or error}"
-        except csp.InputError as error:
-            cause = error.cause
-        except (ValueError, RecursionError) as error:
-            cause = f"a template is TOML, and this is not: {error}"
-        raise csp.InputError(cause, os.fspath(path))
 
 
 def _region(entry: Any) -> Region:
@@ -201,7 +198,7 @@ def _listed(value: Any, what: str) -> Sequence[Any]:
 
 
 def _number(value: Any, what: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1e100:
+    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value <= 1e100:
         raise csp.InputError(f"{what} must be a number from 0 to 1e100, not {value!r}")
     return float(value)
 
