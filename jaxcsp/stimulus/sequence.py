@@ -1,10 +1,10 @@
 """Sequential generation: transactions in order, outlines that reach back, bounded backtracking."""
 
-import inspect
 from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
+from types import GeneratorType
 from typing import Any
 
 import jaxcsp as csp
@@ -80,7 +80,7 @@ class Sequencer:
         if entry is not None and outline is None:
             raise csp.InputError("`entry` gives values to an outline, and there is none")
         self._transaction, self._start, self._entry = transaction, start, entry
-        self._depth, self._retries = whole(depth, "depth"), whole(retries, "retries")
+        self._depth, self._retries = _whole(depth, "depth"), _whole(retries, "retries")
         self._outline = csp.compile(outline) if isinstance(outline, csp.Model) else outline
         self.section = 1 if self._outline is None else _section_length(self._outline)
         """How many transactions an outline covers: the length of its shortest array."""
@@ -97,11 +97,11 @@ class Sequencer:
         """
         if not isinstance(seed, Integral):
             raise csp.InputError(f"the seed must be an integer, not {seed!r}")
-        if whole(length, "the length") % self.section:
+        if _whole(length, "the length") % self.section:
             raise csp.InputError(
                 f"the length must be a multiple of the outline's {self.section}, not {length}"
             )
-        runs = [self._test(length) for _ in range(whole(tests, "the number of tests"))]
+        runs = [self._test(length) for _ in range(_whole(tests, "the number of tests"))]
         return _side_by_side(runs, Supply(int(seed)))
 
     def _test(self, length: int) -> Drawing:
@@ -117,7 +117,7 @@ class Sequencer:
                     if position % self.section == 0:
                         plans = yield self._outline, self._entry(state) if self._entry else {}
                     drawing = self._transaction(state, _plan(plans, position % self.section))
-                outcome = (yield from drawing) if inspect.isgenerator(drawing) else drawing
+                outcome = (yield from drawing) if isinstance(drawing, GeneratorType) else drawing
             except DeadEnd as end:
                 dead_ends, failures = dead_ends + 1, failures + 1
                 if failures > self._retries:
@@ -146,11 +146,9 @@ def _side_by_side(runs: list[Drawing], supply: Supply) -> list[Any]:
             run = runs[number]
             try:
                 request = run.throw(answer) if isinstance(answer, DeadEnd) else run.send(answer)
-                while True:
-                    stock, situation = supply.find(request)
-                    if (sample := stock.take(situation)) is None:
-                        break
+                while (sample := supply.take(request)) is not None:
                     request = run.send(sample)
+                stock, situation = supply.find(request)
                 waiting.setdefault(stock, []).append((number, situation, request))
             except StopIteration as stop:
                 results[number] = stop.value
@@ -158,7 +156,7 @@ def _side_by_side(runs: list[Drawing], supply: Supply) -> list[Any]:
         for stock, askers in waiting.items():
             samples = stock.serve([situation for _, situation, _ in askers])
             for (number, _, request), sample in zip(askers, samples, strict=True):
-                ready.append((number, sample or _refusal(request)))
+                ready.append((number, _refusal(request) if sample is None else sample))
     return results
 
 
@@ -200,7 +198,7 @@ def _section_length(outline: csp.Sampler) -> int:
     return min(lengths)
 
 
-def whole(value: Any, what: str) -> int:
+def _whole(value: Any, what: str) -> int:
     """The value, if it is an integer that is not negative."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
         raise csp.InputError(f"{what} must be a whole number, not {value!r}")

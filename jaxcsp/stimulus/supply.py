@@ -35,21 +35,33 @@ class Supply:
 
     def __init__(self, seed: int) -> None:
         self._seeds = np.random.default_rng([abs(seed), seed < 0])
-        self._stocks: dict[tuple[Any, ...], Stock] = {}
+        self._stocks: dict[object, Stock] = {}
+
+    def take(self, request: Request) -> Sample | None:
+        """A sample that is in stock, if there is one. Nearly every request ends here."""
+        try:
+            if not isinstance(request, tuple):
+                return self._stocks[request].take(())
+            sampler, given = request
+            return self._stocks[sampler, *given].take(tuple(given.values()))
+        except (AttributeError, LookupError, TypeError, ValueError):  # new, with a list, or wrong
+            stock, situation = self.find(request)
+            return stock.take(situation)
 
     def find(self, request: Request) -> tuple["Stock", Situation]:
         """Where the samples that answer a request are kept."""
         try:
             sampler, given = request if isinstance(request, tuple) else (request, {})
-            key, situation = (sampler, *given), tuple(given.values())
-            stock = self._stocks.get(key)
+            key = (sampler, *given) if given else sampler
+            stock, situation = self._stocks.get(key), _frozen(list(given.values()))
+            hash(situation)
         except (AttributeError, TypeError, ValueError):
             raise csp.InputError(
                 "a transaction yields a sampler, or a sampler and a dict of given values"
             ) from None
         if stock is None:
             stock = self._stocks[key] = Stock(sampler, tuple(given), self._next_seed)
-        return stock, _frozen(situation) if stock.has_arrays else situation
+        return stock, situation
 
     def _next_seed(self) -> int:
         return int(self._seeds.integers(1 << 63))
@@ -64,12 +76,13 @@ class Stock:
                 f"a transaction yields a sampler from csp.compile, not a {type(sampler).__name__}"
             )
         self._sampler, self._names, self._seed = sampler, names, seed
-        self.has_arrays = any(isinstance(sampler.model[name], csp.Array) for name in names)
+        self._has_arrays = any(isinstance(sampler.model[name], csp.Array) for name in names)
         self._columns: list[str] = []
         self._shelves: dict[Situation, list[tuple[Any, ...]]] = defaultdict(list)
         self._conditioned: Counter[Situation] = Counter()
         self._impossible: set[Situation] = set()
-        self._sifts = all(name in sampler.model.variables for name in names)
+        whole, drawn = sampler.model.variables, sampler.model.projection
+        self._sifts = all(name in whole and (drawn is None or name in drawn) for name in names)
         self._sifted = 0
         self._credit = 4
         """Rises when sifting serves everybody, and falls when it does not."""
@@ -118,7 +131,7 @@ class Stock:
         firsts = samples.take(order[starts])
         columns = [firsts[name].tolist() for name in self._names]
         situations = zip(*columns, strict=True) if columns else [()]
-        shelves = [self._shelves[_frozen(s) if self.has_arrays else s] for s in situations]
+        shelves = [self._shelves[_frozen(s) if self._has_arrays else s] for s in situations]
         found = np.diff(starts, append=size)
         enough = np.maximum(found, MOST_STOCK // len(self._shelves))
         is_low = np.array([len(shelf) for shelf in shelves]) < enough

@@ -201,10 +201,13 @@ def test_mistakes_are_named(climbs):
 
     m = csp.Model()
     m.boolean("x", shape=4)
+    projected = csp.compile(climbs.model, project=["after"])
     for message, call in {
         "from csp.compile, not a Model": lambda: asking(m).generate(0, 1),
         "no variable named 'lvl'": lambda: asking((climbs, {"lvl": 1})).generate(0, 1),
         "a dict of given values": lambda: asking((climbs, 1)).generate(0, 1),
+        "outside the projection": lambda: asking((projected, {"level": 1})).generate(0, 1),
+        "level needs a value of shape": lambda: asking((climbs, {"level": [1, 2]})).generate(0, 1),
         "must return": lambda: Sequencer(lambda state: state).generate(0, 1),
         "whole number": lambda: asking(climbs).generate(0, -1),
         "seed": lambda: asking(climbs).generate(0.5, 1),

@@ -34,9 +34,9 @@ class Transaction:
                 machine.registers[number] = machine.first_registers[number] = word
 
         choice = yield self._choices
-        op, corner = OPERATIONS[choice["op"]], choice["corner"]
-        linked = _linked_register(machine, choice["dependency"], choice["distance"])
-        role = _ROLES[choice["dependency"]] if linked else "none"
+        op, corner, dependency = OPERATIONS[choice["op"]], choice["corner"], choice["dependency"]
+        linked = 0 if dependency == "none" else _linked(machine, dependency, choice["distance"])
+        role = _ROLES[dependency] if linked else "none"
         alias = corner if corner in OF_REGISTERS else "none"
         drawn = yield self._registers, {"alias": alias, "role": role, "linked": linked}
         rd, rs1, rs2 = drawn["rd"], drawn["rs1"], drawn["rs2"]
@@ -48,16 +48,16 @@ class Transaction:
             immediate = op.immediate[drawn["immediate"] % len(op.immediate)]
 
         setup = {}
-        sources = {"a": rs1 * (op.has_rs1 and not op.has_base), "b": rs2 * op.has_rs2}
+        sources = rs1 * (op.has_rs1 and not op.has_base), rs2 * op.has_rs2
         if rule := rule_for(op.name, corner):
             pair = yield operands.values(rule, op.width, op.immediate)
-            for name, number in sources.items():
+            for name, number in zip("ab", sources, strict=True):
                 if number not in (0, linked):
                     setup[number] = _joined(pair[f"{name}.above"], pair[f"{name}.value"], op.width)
             if op.immediate is not None:
                 immediate = pair["b.value"]
         elif choice["fresh"]:
-            for number in sources.values():
+            for number in sources:
                 if machine.registers[number] in _WORN and number not in (0, linked):
                     setup[number] = (yield self._words)["a.value"]
 
@@ -111,10 +111,8 @@ def _pointer(machine: Machine, address: int, excepted: int) -> int:
     return 0
 
 
-def _linked_register(machine: Machine, dependency: str, distance: int) -> int:
+def _linked(machine: Machine, dependency: str, distance: int) -> int:
     """The register that gives a dependency, from as near the distance as there is one; or 0."""
-    if dependency == "none":
-        return 0
     for back in _NEAREST[distance]:
         if (at := len(machine.trace) - back) < 0:
             continue
