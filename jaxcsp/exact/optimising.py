@@ -21,6 +21,7 @@ WHOLE = 0.3
 FOR_LOWERING, FOR_SOLVER, FOR_ROWS = 0.02, 0.05, 0.06
 """The shares that one ceiling may take."""
 MOST_FAILURES = 2
+WORK_PER_STATEMENT = 5e5
 
 
 class Found(NamedTuple):
@@ -73,7 +74,8 @@ def _under(problem: Problem, strategy: Strategy, meter: Meter) -> tuple[Found | 
     """Some solution under the problem's ceiling, and whether it is known to be the cheapest."""
     lowered, budget = lower(problem, costs=True, ranks=True), problem.budget
     network = lowered.network
-    meter.spent += min(FOR_LOWERING * budget.work, 1e6 * len(network.constraints) + 1e7)
+    statements = len(problem.model.rules) + len(problem.model.costs)
+    meter.spent += min(FOR_LOWERING * budget.work, WORK_PER_STATEMENT * (statements + 20))
     if network.is_contradictory:
         return None, True
     with (
@@ -97,4 +99,4 @@ def _under(problem: Problem, strategy: Strategy, meter: Meter) -> tuple[Found | 
             )
             return Found(cost, lowered, values), False
     meter.spent += FOR_ROWS * budget.work
-    return _least(lowered, strategy, FOR_ROWS), True
+    return _least(lowered, replace(strategy, path="sparse"), FOR_ROWS), True

@@ -18,6 +18,7 @@ FEW_VALUES = 1 << 12
 MOST_VALUES = 1 << 17
 CASES = 256
 """A divisor with up to this many values is handled one value at a time."""
+CHOICES = 1 << 10
 HOPELESS_FACTOR = 1 << 13
 """No order makes a product of two factors with this many values each small."""
 
@@ -37,6 +38,10 @@ class Arithmetic:
     def is_plain(self, total: Total) -> bool:
         """Whether it is better thought of as a number with a few values than as a word."""
         return self.builder.digital.isdisjoint(total.variables) and total.spread <= FEW_VALUES
+
+    def is_word(self, total: Total) -> bool:
+        """Whether it takes its digits to tell what it is."""
+        return not self.fits(total) and not self._is_running_sum(total)
 
     def pointwise(self, op: str, *totals: Total) -> Total | None:
         """The operator as one table, if its operands have few enough values between them."""
@@ -127,8 +132,7 @@ class Arithmetic:
         holding = [(0, 0)] if op == "eq" else [(lo, 0)]
         failing = [(lo, -1), (1, hi)] if op == "eq" else [(1, hi)]
         domain = Domain.union(holding if truth else failing).clipped(lo, hi)
-        undecided = 0 < domain.size <= hi - lo
-        if undecided and not self.fits(difference) and not self._is_running_sum(difference):
+        if 0 < domain.size <= hi - lo and self.is_word(difference):
             return words.compare(
                 self.builder, a, b, lambda sign: (sign == 0 if op == "eq" else sign <= 0) == truth
             )
@@ -141,7 +145,11 @@ class Arithmetic:
             return options[reached[0]]
         index = index.map(lambda at: np.searchsorted(reached, at))
         used = [options[at] for at in reached]
-        if all(self.is_plain(option) or self.fits(option) for option in used):
+        # Unless it all fits in one table, choosing costs a clause for each value of each option.
+        are_small = all(self.is_plain(option) or self.fits(option) for option in used)
+        if are_small and (
+            self.fits(Total.of(index), *used) or max(o.spread for o in used) <= CHOICES
+        ):
             return Total.of(self.builder.choose(index, [self.small(option) for option in used]))
         index = self.builder.named(index)
         columns = words.aligned(self.builder, *used)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxcsp.arrays import Ints, exact_array, exact_dtype
+from jaxcsp.budget import Budget, format_bytes
 from jaxcsp.errors import TooLarge
 from jaxcsp.network import FORBIDDEN, NEUTRAL, Clause, Constraint, Network, Table, Terms
 from jaxcsp.network.constraints import cells, mask_of
@@ -19,6 +20,8 @@ MAX_CELLS = 1 << 15
 PAIR_CELLS = 1 << 17
 HARD_CELLS = 1 << 23
 LONG_CLAUSE = 48
+BYTES_PER_CELL, WORK_PER_CELL = 24, 300
+"""What an entry of a table's rows costs, by the time that it is simplified and laid out."""
 
 Literal = tuple[int, int]
 """A variable, and a mask of its values."""
@@ -76,7 +79,8 @@ FALSE, TRUE = Small.constant(0), Small.constant(1)
 class Builder:
     """Collects variables, constraints and terms. Every helper is a function of earlier ones."""
 
-    def __init__(self) -> None:
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
         self.sizes: list[int] = []
         self.constraints: list[Constraint] = []
         self.inputs: dict[int, tuple[int, ...]] = {}
@@ -90,14 +94,29 @@ class Builder:
         self._helpers: dict[Hashable, int] = {}
         self._terms: list[tuple[Any, ...]] = [([0.0], [0], [-1], [0.0], [-1])]
         self._term_count = 1
+        self._cells = 0
 
     def begin(self, rule: str) -> None:
         """Attribute what is built from now on to this rule."""
         self.rule = self.rules.setdefault(rule, len(self.rules))
 
+    @property
+    def _place(self) -> str:
+        return f"the rule {list(self.rules)[self.rule]}" if self.rule >= 0 else "a variable"
+
     def too_large(self, needed: str, limit: str) -> TooLarge:
-        place = f"the rule {list(self.rules)[self.rule]}" if self.rule >= 0 else "a variable"
-        return TooLarge(f"{place} needs {needed}", limit, "narrow the ranges of its operands")
+        return TooLarge(f"{self._place} needs {needed}", limit, "narrow the ranges of its operands")
+
+    def _add(self, table: Table) -> None:
+        """Keep a table that was computed, if the budget covers it and those before."""
+        self._cells += table.rows.size
+        size, work = BYTES_PER_CELL * self._cells, WORK_PER_CELL * self._cells
+        if self._cells > HARD_CELLS // 8 and (size > self.budget.memory or work > self.budget.work):
+            raise self.budget.refusal(
+                f"up to {self._place}, the rules need tables of {format_bytes(size)}",
+                "raise `memory` and `effort`, or narrow the ranges of its operands",
+            )
+        self.constraints.append(table)
 
     def variable(self, size: int, inputs: Iterable[int] | None = None) -> int:
         if inputs is not None:
@@ -161,9 +180,7 @@ class Builder:
                 [np.indices(part.table.shape).reshape(len(part.scope), -1).T, codes]
             )
             allowed = np.full(len(rows), NEUTRAL, np.int32)
-            self.constraints.append(
-                Table((*part.scope, helper), rows, allowed, FORBIDDEN, self.rule, helper)
-            )
+            self._add(Table((*part.scope, helper), rows, allowed, FORBIDDEN, self.rule, helper))
         return Small((self._helpers[key],), values[appearance])
 
     def literal(self, test: Small) -> Literal:
@@ -225,9 +242,7 @@ class Builder:
         if any(len(test.scope) > 1 for test in tests) and (len(tests) == 1 or self.fits(tests)):
             either = self.any(tests)
             if either.scope:
-                self.constraints.append(
-                    Table.of(either.scope, either.table - 1, self.rule, defines)
-                )
+                self._add(Table.of(either.scope, either.table - 1, self.rule, defines))
         else:
             self.clause(map(self.literal, tests), defines)
 

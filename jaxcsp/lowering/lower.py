@@ -60,7 +60,8 @@ def translate(
     tabled = (w.variables for w in model.weights if isinstance(w, WeightTable))
     whole = {*whole, *(variable.number for scope in tabled for variable in scope)}
     sliced = ranges.sliced(domains, [*conditions, *others], whole)
-    translator = Translator(model.scalars, domains, sliced, ranges.twins(domains, facts, sliced))
+    twins = ranges.twins(domains, facts, sliced)
+    translator = Translator(model.scalars, domains, sliced, twins, problem.budget)
     for rule in rules:
         translator.builder.begin(rule.name)
         translator.require(rule.condition)

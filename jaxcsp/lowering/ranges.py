@@ -10,8 +10,11 @@ ROUNDS = 8
 NEVER_SLICED = 32
 USUALLY_WHOLE = 256
 LISTABLE = 1 << 16
-_LISTING = frozenset({"lookup", "all_different", "regular"})
-_BITWISE = frozenset({"bitand", "bitor", "bitxor", "shl", "shr", "popcount"})
+_LISTING = {"lookup": 1 << 16, "regular": 1 << 16, "all_different": 1 << 12}
+"""Operators that take a variable whole, if it has no more than so many values."""
+LONG_SUM = 4
+_MIXING = frozenset({"bitand", "bitor", "bitxor", "shl", "shr", "popcount", "mod", "floordiv"})
+_LINEAR = frozenset({"variable", "constant", "add", "mul", "eq", "le", "inside"})
 
 
 def narrowed(variables: Sequence[Variable], rules: Iterable[Expr]) -> list[Domain]:
@@ -122,21 +125,34 @@ def sliced(
     """The variables to hold as binary digits, unless they must stay `whole`.
 
     Wide ones have to be. One of middling size is, if it meets a wide word or has its bits mixed
-    with another's: as one variable it would tie together all the digits that it touches.
+    with others': as one variable it would tie together all the digits that it touches. So are the
+    terms of a long sum, which then needs a carry in place of a running total.
     """
     large = {number for number, domain in enumerate(domains) if domain.size > NEVER_SLICED}
     if not large:
         return large
     chosen = {number for number in large if domains[number].size > USUALLY_WHOLE}
     listed = {*whole, *(number for number in large if len(domains[number].intervals) > 16)}
+
+    def is_full(number: int) -> bool:
+        """Whether any digits will do, so that only a sum's carry passes between them."""
+        domain = domains[number]
+        return domain.size == 1 << sum(_digits(domain))
+
     groups = []
     for root in _atoms(expressions):
         nodes = list(walk([root]))
         for expr in nodes:
             if expr.op in _LISTING:
-                listed.update(arg.number for arg in expr.args if isinstance(arg, Variable))
+                own = (arg.number for arg in expr.args if isinstance(arg, Variable))
+                listed.update(n for n in own if domains[n].size <= _LISTING[expr.op])
         numbers = large.intersection(expr.number for expr in nodes if isinstance(expr, Variable))
-        groups.append((numbers, len(numbers) > 2 and any(expr.op in _BITWISE for expr in nodes)))
+        operations = {expr.op for expr in nodes}
+        is_mixed = len(numbers) > 2 and not operations.isdisjoint(_MIXING)
+        is_long_sum = (
+            operations <= _LINEAR and len(numbers) >= LONG_SUM and all(map(is_full, numbers))
+        )
+        groups.append((numbers, is_mixed or is_long_sum))
     chosen = {
         number for number in chosen if number not in listed or domains[number].size > LISTABLE
     }
@@ -147,15 +163,15 @@ def sliced(
     return chosen
 
 
+def _digits(domain: Domain) -> tuple[int, bool]:
+    """How many digits hold a domain, and whether a sign follows them."""
+    return operators.signed_width(domain.lo, domain.hi), domain.lo < 0
+
+
 def twins(
     domains: Sequence[Domain], rules: Iterable[Expr], words: Collection[int]
 ) -> dict[int, int]:
     """For each word that the rules make equal to earlier ones, the first: it needs no digits."""
-
-    def digits(number: int) -> tuple[int, bool]:
-        return operators.signed_width(domains[number].lo, domains[number].hi), domains[
-            number
-        ].lo < 0
 
     earlier: dict[int, int] = {}
 
@@ -168,7 +184,7 @@ def twins(
         pair = [
             arg.number for arg in test.args if isinstance(arg, Variable) and arg.number in words
         ]
-        if test.op == "eq" and len(pair) == 2 and digits(pair[0]) == digits(pair[1]):
+        if test.op == "eq" and len(pair) == 2 and len({_digits(domains[n]) for n in pair}) == 1:
             low, high = sorted(map(first, pair))
             if low < high:
                 earlier[high] = low

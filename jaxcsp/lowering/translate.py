@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from jaxcsp.arrays import exact_array
+from jaxcsp.budget import Budget
 from jaxcsp.lowering import words
 from jaxcsp.lowering.arithmetic import FEW_VALUES, Arithmetic
 from jaxcsp.lowering.builder import FALSE, Builder, Literal, Small
@@ -28,8 +29,9 @@ class Translator:
         domains: Sequence[Domain],
         sliced: set[int],
         twins: Mapping[int, int],
+        budget: Budget,
     ) -> None:
-        self.builder = Builder()
+        self.builder = Builder(budget)
         self.arithmetic = Arithmetic(self.builder)
         self._totals: dict[Expr, Total] = {}
         self._shared: dict[object, Total] = {}
@@ -182,9 +184,7 @@ class Translator:
                     self.builder.clause(literals)
                     continue
                 last, sign = options[-1]
-                inner = last.op == ("and" if sign else "or") or (
-                    sign and last.op == "all_different"
-                )
+                inner = last.op in (("and", "all_different", "eq", "inside") if sign else ("or",))
                 tests = unless + [self.test(*option) for option in options[: -1 if inner else None]]
                 if inner:
                     stack.append((last, sign, tests))
@@ -192,6 +192,8 @@ class Translator:
                     self.builder.require(tests)
             elif truth and expr.op == "all_different":
                 self._require_different([self.total(arg) for arg in expr.args], unless)
+            elif truth and (sides := self._equal_words(expr)):
+                self._require_digits_equal(*sides, unless)
             else:
                 self._require_atom(expr, truth, unless)
 
@@ -214,6 +216,24 @@ class Translator:
         else:
             test = self.test(expr)
         return self.builder.require([test])
+
+    def _equal_words(self, expr: Expr) -> tuple[Total, Total] | None:
+        """The two sides, if a condition says that words are equal, and they might be."""
+        if expr.op == "eq":
+            a, b = map(self.total, expr.args)
+        elif expr.op == "inside" and expr.data.size == 1:
+            a, b = self.total(expr.args[0]), Total(expr.data.lo)
+        else:
+            return None
+        lo, hi = (difference := a - b).bounds
+        return (a, b) if lo <= 0 <= hi and lo < hi and self.arithmetic.is_word(difference) else None
+
+    def _require_digits_equal(self, a: Total, b: Total, unless: list[Small]) -> None:
+        """Digit by digit, so that nothing has to pass from one to the next."""
+        builder = self.builder
+        excused = builder.named(builder.any(unless))
+        for pair in words.aligned(builder, a, b):
+            builder.require([excused, builder.apply(np.equal, *pair)])
 
     def _require_different(self, items: list[Total], unless: list[Small]) -> None:
         builder = self.builder

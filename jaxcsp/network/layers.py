@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from jaxcsp.arrays import Ints, distinct_rows
+from jaxcsp.arrays import Ints, distinct_rows, offsets
 from jaxcsp.errors import TooLarge
 from jaxcsp.network.constraints import (
     FORBIDDEN,
@@ -138,6 +138,9 @@ def _table_moves(table: Table, columns: list[int], shape: list[int]) -> list[Int
     moves: list[Ints] = []
     state, states = np.zeros(len(table.rows), np.int64), 1
     for column, size in zip(columns, shape, strict=True):
+        if len(moves) == len(shape) - 1 > 0 and states * size > 1 << 16:
+            merged = _alike(state, table.rows[:, column], table.terms, states)
+            state, states, moves[-1] = merged[state], int(merged[-1]), merged[moves[-1]]
         _check((states + 1) * size)
         cell = state * size + table.rows[:, column]
         if len(moves) == len(shape) - 1:
@@ -151,6 +154,22 @@ def _table_moves(table: Table, columns: list[int], shape: list[int]) -> list[Int
             state = layer[cell].astype(np.int64)
         moves.append(layer.reshape(-1, size))
     return moves
+
+
+def _alike(state: Ints, values: Ints, terms: Ints, states: int) -> Ints:
+    """New numbers for the states before a trie's last layer, the same for those with the same rows.
+
+    A function of two bytes has 65,536 such states, which are far too many to lay out in full.
+    """
+    kinds = distinct_rows(np.stack([values, terms], axis=1))[1]
+    order, degrees = np.lexsort((kinds, state)), np.bincount(state, minlength=states)
+    place, numbers, used = offsets(degrees), np.empty(states + 1, np.int32), 0
+    for degree in np.unique(degrees).tolist():
+        own = np.flatnonzero(degrees == degree)
+        member, group = distinct_rows(kinds[order[place[own, None] + np.arange(degree)]])
+        numbers[own], used = used + group, used + len(member)
+    numbers[-1] = used
+    return numbers
 
 
 def _linear_moves(linear: Linear, columns: list[int]) -> list[Ints]:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from jaxcsp.budget import Budget, format_bytes
 from jaxcsp.display import MOST_ROWS, html_table
+from jaxcsp.errors import TooLarge
 from jaxcsp.network import Constraint, Network, Table
 from jaxcsp.network.tabulate import tabulate
 from jaxcsp.planning import orders
@@ -108,7 +109,10 @@ class Part:
     @cached_property
     def tensors(self) -> Tensors:
         rank = {variable: place for place, variable in enumerate(self.tree.order)}
-        network = tabulate(replace(self.network, constraints=self.constraints), rank=rank)
+        try:
+            network = tabulate(replace(self.network, constraints=self.constraints), rank=rank)
+        except TooLarge:  # of a sum with too many partial totals, which rows may yet avoid
+            return Tensors(self.network, self.tree, None)
         scopes = [constraint.scope for constraint in network.constraints]
         helpers = range(len(self.network.sizes), len(network.sizes))
         if self.order_is_fixed:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from jaxcsp.network.layers import UNSETTLED, Layers, remainders, settle
 Blocked = tuple[Sequence[int], Ints, Ints]
 """Some value slots; packed rows that mark which are ruled out; and the row of each state given."""
 
-LOOKAHEAD = 32
-"""How many variables ahead a sum looks for values that it rules out."""
+LOOKAHEAD, MOST_SLOTS = 32, 400
+"""How many variables ahead a sum looks for values that it rules out, and at how many values."""
 
 
 def _packed(blocked: Bools) -> Ints:
@@ -76,7 +77,8 @@ class SumWalk:
         return sums, alive.astype(np.int8) - 1
 
     def blocked(self, layer: int, states: Ints) -> Blocked:
-        ahead = slice(layer + 1, layer + 1 + LOOKAHEAD)
+        seen = accumulate(map(len, self.slots[layer + 1 : layer + 1 + LOOKAHEAD]))
+        ahead = slice(layer + 1, layer + 1 + max(sum(count <= MOST_SLOTS for count in seen), 1))
         lo, hi, _ = self.rests[layer]
         least = np.concatenate([own - own.min() + lo for own in self.amounts[ahead]])
         most = np.concatenate([own - own.max() + hi for own in self.amounts[ahead]])
