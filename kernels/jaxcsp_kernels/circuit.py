@@ -4,7 +4,6 @@ Every gate is `log(exp(a + b + j) + exp(c + d + k))`, for earlier values a to d 
 k. Gates that do not depend on each other come in tiles of one size, and a loop walks the tiles.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -38,54 +37,44 @@ def _weighed(first: Array, second: Array) -> tuple[Array, Array, Array]:
     ratio = jnp.where(both, jnp.exp(jnp.where(both, low, 0) - jnp.where(both, high, 0)), 0)
     major, minor = 1 / (1 + ratio), ratio / (1 + ratio)
     return (
-        high + jnp.log1p(ratio),
+        high + jnp.log(1 + ratio),
         jnp.where(ordered, major, minor),
         jnp.where(ordered, minor, major),
     )
 
 
-def _upward(circuit: Circuit, leaves: Array) -> Array:
-    """Every value, `[leaf or gate, sample]`."""
+def _upward(circuit: Circuit, leaves: Array) -> tuple[Array, Array]:
+    """The root's value for each sample, and the branches' shares `[tile, 2, gate, sample]`."""
     tiles, _, width = circuit.operands.shape
 
-    def visit(tile: Array, values: Array) -> Array:
-        total = _weighed(*_branches(circuit, values, tile))[0]
-        return lax.dynamic_update_slice_in_dim(values, total, len(leaves) + tile * width, 0)
+    def visit(values: Array, tile: Array) -> tuple[Array, Array]:
+        total, *shares = _weighed(*_branches(circuit, values, tile))
+        start = len(leaves) + tile * width
+        return lax.dynamic_update_slice_in_dim(values, total, start, 0), jnp.stack(shares)
 
-    values = jnp.pad(leaves, ((0, tiles * width), (0, 0)))
-    return _loop(circuit, visit, values, reverse=False)
-
-
-def _downward(circuit: Circuit, values: Array, split: Callable[..., tuple[Array, Array]]) -> Array:
-    """Send a flow of 1 from the root to the leaves, dividing it at each gate as `split` says."""
-    tiles, _, width = circuit.operands.shape
-    leaves = len(values) - tiles * width
-
-    def visit(tile: Array, flows: Array) -> Array:
-        flow = lax.dynamic_slice_in_dim(flows, leaves + tile * width, width)
-        first, second = split(tile, *_weighed(*_branches(circuit, values, tile))[1:])
-        parts = jnp.stack([first, first, second, second]) * flow
-        return flows.at[circuit.operands[tile]].add(
-            parts, mode="promise_in_bounds", wrap_negative_indices=False
-        )
-
-    flows = jnp.zeros_like(values).at[circuit.root].set(1)
-    return _loop(circuit, visit, flows, reverse=True)[:leaves]
-
-
-def _loop(
-    circuit: Circuit, visit: Callable[[Array, Array], Array], state: Array, reverse: bool
-) -> Array:
     # A scan over every tile, idle ones too, since a loop of variable length has no transpose.
-    tiles = jnp.arange(len(circuit.operands), dtype=jnp.int32)
-    return lax.scan(lambda state, tile: (visit(tile, state), None), state, tiles, reverse=reverse)[
-        0
-    ]
+    values = jnp.pad(leaves, ((0, tiles * width), (0, 0)))
+    values, shares = lax.scan(visit, values, jnp.arange(tiles, dtype=jnp.int32))
+    return values[circuit.root], shares
+
+
+def _downward(circuit: Circuit, leaves: int, shares: Array) -> Array:
+    """Send a flow of 1 from the root to the leaves, dividing it at each gate by the shares."""
+    tiles, _, width, samples = shares.shape
+
+    def visit(flows: Array, tile: Array) -> tuple[Array, None]:
+        parts = shares[tile] * lax.dynamic_slice_in_dim(flows, leaves + tile * width, width)
+        return flows.at[circuit.operands[tile]].add(
+            jnp.repeat(parts, 2, axis=0), mode="promise_in_bounds", wrap_negative_indices=False
+        ), None
+
+    flows = jnp.zeros((leaves + tiles * width, samples), shares.dtype).at[circuit.root].set(1)
+    return lax.scan(visit, flows, jnp.arange(tiles, dtype=jnp.int32), reverse=True)[0][:leaves]
 
 
 @jax.custom_jvp
 def _log_value(circuit: Circuit, leaves: Array) -> Array:
-    return _upward(circuit, leaves[:, None])[circuit.root, 0]
+    return _upward(circuit, leaves[:, None])[0][0]
 
 
 @_log_value.defjvp
@@ -94,9 +83,8 @@ def _log_value_jvp(
 ) -> tuple[Array, Array]:
     # The gradient is the flow into each leaf. Transposing the loop would copy its buffer each turn.
     circuit, leaves = primals
-    values = _upward(circuit, leaves[:, None])
-    flows = _downward(circuit, values, lambda _, first, second: (first, second))[:, 0]
-    return values[circuit.root, 0], (flows * tangents[1]).sum()
+    (value,), shares = _upward(circuit, leaves[:, None])
+    return value, (_downward(circuit, len(leaves), shares)[:, 0] * tangents[1]).sum()
 
 
 log_value = jax.jit(_log_value)
@@ -124,7 +112,7 @@ def _evidence(literals: Literals, given: Array, dtype: jnp.dtype) -> Array:
 @jax.jit
 def agreement(circuit: Circuit, literals: Literals, given: Array) -> Array:
     """For each of the records `given[word, sample]`, the log probability of its known bits."""
-    return _upward(circuit, _evidence(literals, given, circuit.constants.dtype))[circuit.root]
+    return _upward(circuit, _evidence(literals, given, circuit.constants.dtype))[0]
 
 
 @jax.jit
@@ -132,16 +120,13 @@ def draw(
     key: Array, indexes: Array, circuit: Circuit, literals: Literals, given: Array, others: Array
 ) -> tuple[Array, Array]:
     """Records that agree with those given, and `agreement`. Bits not redrawn come from `others`."""
-    values = _upward(circuit, _evidence(literals, given, circuit.constants.dtype))
-    gates = jnp.arange(circuit.operands.shape[2], dtype=jnp.int32)[:, None]
-
-    def split(tile: Array, first: Array, second: Array) -> tuple[Array, Array]:
-        uniform = bits.uniform(key, indexes, tile * len(gates) + gates, first.dtype)
-        # Testing the smaller share keeps its precision, and never picks an impossible branch.
-        taken = jnp.where(first <= second, uniform < first, uniform >= second).astype(first.dtype)
-        return taken, 1 - taken
-
-    reached = _downward(circuit, values, split) > 0
+    log_chances, shares = _upward(circuit, _evidence(literals, given, circuit.constants.dtype))
+    first, second = shares[:, 0], shares[:, 1]
+    gates = jnp.arange(first[..., 0].size, dtype=jnp.int32).reshape(*first.shape[:2], 1)
+    uniform = bits.uniform(key, indexes, gates, shares.dtype)
+    # Testing the smaller share keeps its precision, and never picks an impossible branch.
+    taken = jnp.where(first <= second, uniform < first, uniform >= second).astype(jnp.int8)
+    reached = _downward(circuit, len(literals.words), jnp.stack([taken, 1 - taken], axis=1)) > 0
     patterns = jnp.where(reached, literals.patterns[:, None], jnp.uint32(0))
     kept = others & ~literals.redrawn[:, None]
-    return kept.at[literals.words].add(patterns), values[circuit.root]
+    return kept.at[literals.words].add(patterns), log_chances
