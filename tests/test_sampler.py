@@ -13,7 +13,9 @@ from support import assert_distributed, assert_frequency, compilations, tuples
 
 import jaxcsp as csp
 from jaxcsp import problems
+from jaxcsp.exact.contraction import ANY_ORDER
 from jaxcsp.samples import concatenated
+from jaxcsp.sampling.sampler import engine_of
 
 PATHS = ["sparse", "dense"]
 
@@ -305,3 +307,44 @@ def test_free_bits_are_independent_and_their_copies_equal():
     rare = s.sample(0, 4000, given={"same": True})
     assert (rare["x"] == rare["y"]).all()
     assert_distributed((rare["y"] >> 93).tolist(), dict.fromkeys(range(8), 1))
+
+
+CORNERS = {0: 1, 255: 2, range(1, 255): 5}
+
+
+@pytest.mark.parametrize(
+    ("rule", "staged", "is_product"),
+    [
+        (lambda a, b, c: c == a + b, "ab", True),
+        (lambda a, b, c: c == a + b, "a", True),
+        (lambda a, b, c: c == a << b % 2, "ab", True),
+        (lambda a, b, c: c == a + b, "ac", False),
+        (lambda a, b, c: c == a + b, "c", False),
+        (lambda a, b, c: (c == a + b) & (a >= b), "a", False),
+    ],
+)
+def test_stages_on_words_against_enumeration(rule, staged, is_product):
+    m = csp.Model()
+    m.require(rule(m.bits("a", 8), m.bits("b", 8), m.bits("c", 9)))
+    for name in staged:
+        m.dist(m[name], CORNERS, per="range")
+    a, b = np.indices((256, 256)).reshape(2, -1)
+    c = np.where(rule(a, b, a + b), a + b, a << b % 2)
+    keep = rule(a, b, c) & (c <= (255 if "c" in staged else 511))
+    columns = {"a": a[keep], "b": b[keep], "c": c[keep]}
+    chances, known = np.ones(keep.sum()), np.zeros(keep.sum(), int)
+    for values in (*(columns[name] for name in staged), None):
+        longer = np.arange(len(known)) if values is None else known * 512 + values
+        shares = 1.0 if values is None else np.select([values == 0, values == 255], [1, 2], 5 / 254)
+        _, group, sizes = np.unique(longer, return_inverse=True, return_counts=True)
+        chances *= shares / np.bincount(known, shares / sizes[group])[known]
+        known = group
+    s = csp.compile(m)
+    assert (ANY_ORDER in (engine_of(s).solved.contraction.levels or {}).values()) == is_product
+
+    def kinds(columns):
+        edges = [np.searchsorted([1, 64, 128, 255, 256], columns[name], "right") for name in "abc"]
+        return edges[0] * 36 + edges[1] * 6 + edges[2]
+
+    expected = {kind: p for kind, p in enumerate(np.bincount(kinds(columns), chances)) if p}
+    assert_distributed(kinds(s.sample(0, 6000)).tolist(), expected)

@@ -42,6 +42,8 @@ def fallback(
     if not target.has_stages and not target.lowered.wide_products:
         with suppress(TooLarge):
             proposal, pilot = propose(target, key, ibound, strategy=strategy)
+    if proposal and not proposal.is_precise:
+        proposal = None
     if proposal and pilot and is_practical(proposal, pilot.acceptance, n or 1, SAMPLING_SHARE):
         return partial(accepted, proposal, pilot)
     parts = strategy.plan(target.lowered).parts

@@ -96,6 +96,11 @@ def is_practical(proposal: Proposal, rate: float, n: int, share: float = 1.0) ->
 
 def accepted(proposal: Proposal, pilot: Pilot, key: Any, n: int) -> Iterator[Samples]:
     """The samples of `rejection`. What decides to go on never looks at their values."""
+    if not proposal.is_precise:
+        raise proposal.target.budget.refusal(
+            "the costs that no solution avoids are too large for `rejection` to weigh in floats",
+            "a sigma nearer to 1, or method `exact`",
+        )
     # A pilot that found nothing shows only that the rate is low. Be hopeful about how low.
     rate = pilot.acceptance if pilot.success else 0.1 / pilot.draws
     run = _Run(proposal, "rejection", rate, n)

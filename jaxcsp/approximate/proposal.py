@@ -18,6 +18,7 @@ from jaxcsp.approximate.scheme import Scheme, Schemer
 from jaxcsp.approximate.target import Target
 from jaxcsp.arrays import Bools, Floats, Ints, padded_size
 from jaxcsp.exact.buckets import bucket_program
+from jaxcsp.exact.precision import is_coarse
 from jaxcsp.network.oracle import Oracle
 
 PILOT_DRAWS = 1 << 12
@@ -82,6 +83,11 @@ class Proposal:
         own = self.eliminated.log_z + self.eliminated.error
         rest = self.factored.constant + self.factored.most_left_out
         return math.nextafter(own + rest, math.inf) if rest and own > -math.inf else own + rest
+
+    @property
+    def is_precise(self) -> bool:
+        """Whether floats can tell the draws' weights apart."""
+        return not is_coarse(self.eliminated.log_z) and not is_coarse(self.upper)
 
     @cached_property
     def _buckets(self) -> dict[int, list[Factor]]:

@@ -17,6 +17,8 @@ from jaxcsp.exact.sparse.diagram import IDLE, Bucket, Diagram
 from jaxcsp.network import Constraint, Network, Table
 from jaxcsp.planning import Plan
 
+ANY_ORDER = -1
+
 
 @dataclass(frozen=True, eq=False)
 class Contraction:
@@ -27,7 +29,10 @@ class Contraction:
     """None if there is no solution."""
     dense: Sequence[Dense] = ()
     levels: Mapping[int, int] | None = None
-    """With stages: the stage of each variable. The last is that of the variables in none."""
+    """With stages: the stage of each variable. The last is that of the variables in none.
+
+    In a part whose stages are independent, it is ANY_ORDER.
+    """
 
     @cached_property
     def count(self) -> int:
@@ -35,22 +40,33 @@ class Contraction:
             return 0
         return self.diagram.count() * math.prod(part.count() for part in self.dense)
 
-    def log_z(self, logs: Floats) -> float:
+    def log_factors(self, logs: Floats) -> list[float]:
+        """The logs of the factors of Z: that of the diagram and the constants, then each dense one."""
         if self.diagram is None:
-            return -math.inf
+            return [-math.inf]
         sparse = self.diagram.normalised(lambda _, bucket: bucket.amounts(logs))[1]
         dense = (part.log_z(logs, {}) for part in self.dense)
-        return math.fsum([sparse, *dense, *logs[list(self.network.constant)]])
+        return [math.fsum([sparse, *logs[list(self.network.constant)]]), *dense]
+
+    def log_z(self, logs: Floats) -> float:
+        return math.fsum(self.log_factors(logs))
 
     def chances(self, logs: Floats) -> list[Floats]:
         """The log probability of each edge of the diagram, given its row."""
         assert self.diagram is not None
         terms, levels = self.network.terms, self.levels
         last = max(levels.values()) if levels else 0
-        shares = [np.where(terms.stage == stage, terms.share, 0.0) for stage in range(last)]
+        shares = (np.where(terms.stage == stage, terms.share, 0.0) for stage in range(last))
+        amounts = {**dict(enumerate(shares)), last: logs}
+        if levels:
+            amounts[ANY_ORDER] = logs[: len(terms.share)] + terms.share
 
         def weigh(_: int, bucket: Bucket) -> Floats:
-            return bucket.amounts([*shares, logs][levels[bucket.variable] if levels else 0])
+            if not levels:
+                return bucket.amounts(logs)
+            # A bucket without a variable joins cases, and only a part without levels has those.
+            level = levels[bucket.variable] if bucket.variable >= 0 else ANY_ORDER
+            return bucket.amounts(amounts[level])
 
         return self.diagram.normalised(weigh, levels)[0]
 
@@ -89,20 +105,27 @@ class Contraction:
 
 
 def contract(
-    plan: Plan, visible: Collection[int] | None = None, stages: Sequence[Sequence[int]] = ()
+    plan: Plan,
+    visible: Collection[int] | None = None,
+    stages: Sequence[Sequence[int]] = (),
+    independent: Collection[int] = (),
 ) -> Contraction:
-    """Contract a network, over the distinct values of the `visible` variables if they are given."""
+    """Contract a network, over the distinct values of the `visible` variables if they are given.
+
+    The stages are drawn first, except in the parts of the `independent` variables.
+    """
     network, meter = plan.network, Meter(plan.budget)
     if network.is_contradictory:
         return Contraction(network, None)
     check_weights(network.constraints, network, visible)
-    levels = _levels(network, stages) if stages else None
+    levels = _levels(network, stages) | dict.fromkeys(independent, ANY_ORDER) if stages else None
     diagrams, dense = [], []
     for part in plan.parts:
         hidden = set() if visible is None else set(part.variables).difference(visible)
-        staged = levels is not None and min(map(levels.__getitem__, part.variables)) < len(stages)
-        route = ("sparse",) if hidden or staged else part.route(plan.choice)
-        result = contract_part(part, route, meter, hidden, levels if staged else None)
+        first = min(map(levels.__getitem__, part.variables)) if levels else len(stages)
+        route = ("sparse",) if hidden or first < len(stages) else part.route(plan.choice)
+        is_ordered = ANY_ORDER < first < len(stages)
+        result = contract_part(part, route, meter, hidden, levels if is_ordered else None)
         if result is None:
             return Contraction(network, None)
         if isinstance(result, Dense):

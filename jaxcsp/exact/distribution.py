@@ -15,6 +15,7 @@ from jaxcsp.errors import InputError
 from jaxcsp.exact.buckets import bucket_program, patch_tables
 from jaxcsp.exact.contraction import Contraction
 from jaxcsp.exact.dense import Dense, Evidence
+from jaxcsp.exact.precision import COARSE, is_coarse, too_unlikely
 from jaxcsp.exact.sparse.circuit import ONE, Gates
 from jaxcsp.exact.sparse.diagram import IDLE, Bucket, Diagram
 from jaxcsp.exact.sparse.program import alias_program
@@ -64,6 +65,8 @@ class Distribution:
 
     @property
     def chances(self) -> list[Floats]:
+        if self.evidence and is_coarse(self.log_evidence):
+            raise too_unlikely(self.log_evidence, "the given values", self.budget)
         return self._conditioned[0]
 
     def given(self, record: Ints, known: Ints) -> "Distribution":
@@ -209,6 +212,8 @@ class Conditional:
         self._gates = Gates(part, len(literals), inputs)
         self._literals = padded(np.array(literals, np.uint32), self._gates.leaves).T
         self._circuits: dict[int, Resident] = {}
+        lowest = sum(distribution.chances[index].min() for index in indexes)
+        self._has_large_costs = lowest < -COARSE
 
     @property
     def batch(self) -> int:
@@ -232,4 +237,12 @@ class Conditional:
         """Records that agree with `given`, and the log probability of that. Traceable."""
         others = self.distribution.records(key, indexes)
         arguments = self._arguments(len(indexes))
-        return kernels.circuit.draw(keys.derived(key, 1 << 20), indexes, *arguments, given, others)  # type: ignore[no-any-return]
+        drawn, logs = kernels.circuit.draw(
+            keys.derived(key, 1 << 20), indexes, *arguments, given, others
+        )
+        if self._has_large_costs and not devices.is_traced(logs):
+            for log_chance in filter(is_coarse, devices.gathered(logs).tolist()):
+                raise too_unlikely(
+                    log_chance, "the given or staged values", self.distribution.budget
+                )
+        return drawn, logs

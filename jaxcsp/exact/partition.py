@@ -43,7 +43,7 @@ class Partition:
             gates.tiled(),
             leaves,
             terms.log_weight,
-            terms.cost.astype(np.float64),
+            terms.float_cost,
             terms.parameter,
         )
 

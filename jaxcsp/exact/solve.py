@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 from jaxcsp.budget import Budget
 from jaxcsp.errors import InputError, TooLarge
 from jaxcsp.exact.contraction import Contraction, check_weights, contract
+from jaxcsp.exact.independence import can_go_first, independent
 from jaxcsp.exact.optimum import under_ceiling
+from jaxcsp.exact.precision import rebased
 from jaxcsp.exact.stages import contract_stages
 from jaxcsp.lowering import Lowered, Problem, lower
 from jaxcsp.model import Expr
@@ -17,6 +19,7 @@ from jaxcsp.planning.plan import Choice, Plan
 
 QUICK_TRY = 0.02
 """The share of the effort for a way that is faster if it works, before the surer way."""
+FOR_INDEPENDENCE = 0.3
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,16 @@ class Solved:
     has_costs: bool
     earlier: Sequence[Contraction] = ()
 
+    def rebased(self) -> "Solved":
+        """The same, with its costs in the form that loses least at its sigma."""
+        contraction = rebased(self.contraction, self.lowered.problem.model.sigma)
+        if contraction is self.contraction:
+            return self
+        network = replace(self.lowered.network, terms=contraction.network.terms)
+        return replace(
+            self, lowered=replace(self.lowered, network=network), contraction=contraction
+        )
+
 
 def solve(
     problem: Problem,
@@ -61,36 +74,35 @@ def solve(
     if problem.ceiling is not None and not problem.model.stages:
         # Least costs prune far better than the ceiling as a rule, if they can be had.
         with suppress(TooLarge):
-            free = lower(
+            uncapped = lower(
                 replace(problem, ceiling=None), costs=True, probes=probes, pinned=pinned, ranks=True
             )
-            whole = contract_lowered(free, strategy.plan(free, share=QUICK_TRY * 8))
+            whole = contract_lowered(uncapped, strategy.plan(uncapped, share=QUICK_TRY * 8))
             weighed = (
-                free.network
+                uncapped.network
                 if weighs_costs
-                else free.network.keeping_terms(free.network.terms.cost == 0)
+                else uncapped.network.keeping_terms(uncapped.network.terms.cost == 0)
             )
-            visible = _visible(free)
+            visible = _visible(uncapped)
             check_weights(weighed.constraints, weighed, visible)
             bounded = under_ceiling(whole, problem.ceiling, visible, weighs_costs, problem.budget)
             return Solved(
-                replace(free, problem=problem), replace(bounded, network=weighed), weighs_costs
+                replace(uncapped, problem=problem), replace(bounded, network=weighed), weighs_costs
             )
     lowered = lower(problem, costs=costs, probes=probes, pinned=pinned, ranks=True)
     visible = _visible(lowered)
-    staged = {variable for stage in lowered.stages for variable in stage}
-    if staged.isdisjoint(lowered.network.significance) and len(staged) <= 32:
+    _refuse_products(lowered)
+    stages = lowered.stages
+    staged, free = {variable for stage in stages for variable in stage}, set[int]()
+    if not can_go_first(staged, lowered.network):
+        free = independent(strategy.plan(lowered, share=FOR_INDEPENDENCE), visible, stages)
+    if can_go_first(staged - free, lowered.network):
         return Solved(
-            lowered,
-            contract_lowered(lowered, strategy.plan(lowered), visible, lowered.stages),
-            weighs_costs,
+            lowered, contract(strategy.plan(lowered), visible, stages, free), weighs_costs
         )
     with suppress(TooLarge):
-        plan = strategy.plan(lowered, share=QUICK_TRY)
-        return Solved(
-            lowered, contract_lowered(lowered, plan, visible, lowered.stages), weighs_costs
-        )
-    _refuse_products(lowered)
+        plan = strategy.plan(lowered, share=QUICK_TRY + FOR_INDEPENDENCE * bool(free))
+        return Solved(lowered, contract(plan, visible, stages, free), weighs_costs)
     *earlier, whole = contract_stages(lowered, visible)
     return Solved(lowered, whole, weighs_costs, earlier)
 
@@ -119,11 +131,7 @@ def _refuse_products(lowered: Lowered) -> None:
         )
 
 
-def contract_lowered(
-    lowered: Lowered,
-    plan: Plan,
-    visible: set[int] | None = None,
-    stages: Sequence[Sequence[int]] = (),
-) -> Contraction:
+def contract_lowered(lowered: Lowered, plan: Plan) -> Contraction:
+    """Contract all the variables, whatever the projection and the stages."""
     _refuse_products(lowered)
-    return contract(plan, visible, stages)
+    return contract(plan)

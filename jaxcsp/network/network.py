@@ -29,8 +29,25 @@ class Terms:
     def logs(self, sigma: float, parameters: Floats) -> Floats:
         """Each term's log weight. One more entry follows, so that FORBIDDEN indexes -inf."""
         named = np.append(parameters, 0.0)[self.parameter]
-        costs = self.cost.astype(np.float64) * math.log(sigma)
-        return np.append(self.log_weight + costs + named, -np.inf)
+        return np.append(self.log_weight + self.float_cost * math.log(sigma) + named, -np.inf)
+
+    @property
+    def float_cost(self) -> Floats:
+        """The costs as floats. One beyond their range weighs nothing either way."""
+        cost = self.cost.clip(-(2**900), 2**900) if self.cost.dtype == object else self.cost
+        return cost.astype(np.float64)
+
+    def with_costs(self, costs: Ints) -> "Terms":
+        """These terms, and after them some that are only costs."""
+        zero, none = np.zeros(len(costs)), np.full(len(costs), -1)
+        more = (zero, costs, none, zero, none)
+        return Terms(
+            *map(
+                np.append,
+                (self.log_weight, self.cost, self.parameter, self.share, self.stage),
+                more,
+            )
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from jaxcsp.errors import Error
+from jaxcsp.errors import Error, TooLarge
 from jaxcsp.exact.distribution import Distribution
 from jaxcsp.exact.partition import Partition
+from jaxcsp.exact.precision import FINE, is_coarse
 from jaxcsp.exact.solve import Solved, Strategy, solve
 from jaxcsp.exact.stages import Staged
 from jaxcsp.lowering import explain
@@ -21,8 +23,10 @@ REMEMBERED = 16
 class Engine:
     """All that is kept here is a cache, so a race between threads costs only time."""
 
-    def __init__(self, solved: Solved, strategy: Strategy) -> None:
-        self.solved, self.strategy = solved, strategy
+    def __init__(self, solved: Solved, strategy: Strategy, **options: Any) -> None:
+        """`options` are those that it was solved with."""
+        self._options = options
+        self.solved, self.strategy = solved.rebased(), strategy
         self.problem, self.codec = solved.lowered.problem, solved.lowered.codec
         self._variants: dict[object, Engine] = {}
         self._conditioned: dict[bytes, Distribution] = {}
@@ -35,9 +39,29 @@ class Engine:
     @cached_property
     def log_z(self) -> float:
         contraction = self.solved.contraction
-        if self.is_weighted or contraction.dense:
-            return contraction.log_z(self.solved.lowered.logs)
-        return math.log(contraction.count) if contraction.count else -math.inf
+        if not self.is_weighted and not contraction.dense:
+            return math.log(contraction.count) if contraction.count else -math.inf
+        total = math.fsum(self._log_factors)
+        has_cancelled = self._is_coarse and abs(total) * FINE < max(map(abs, self._log_factors))
+        return self._by_rows.log_z if has_cancelled else total
+
+    @cached_property
+    def _log_factors(self) -> list[float]:
+        return self.solved.contraction.log_factors(self.solved.lowered.logs)
+
+    @property
+    def _is_coarse(self) -> bool:
+        """Whether a dense part's unavoidable costs swamp the differences between its solutions."""
+        return bool(self.solved.contraction.dense) and any(map(is_coarse, self._log_factors[1:]))
+
+    @cached_property
+    def _by_rows(self) -> "Engine":
+        strategy = replace(self.strategy, path="sparse")
+        try:
+            return Engine(solve(self.problem, strategy, **self._options), strategy, **self._options)
+        except TooLarge as error:
+            needed = f"costs this large are only weighed exactly by rows, and {error.needed}"
+            raise self.problem.budget.refusal(needed, "a sigma nearer to 1, or `gap`") from None
 
     def require_solutions(self) -> None:
         contraction = self.solved.contraction
@@ -92,7 +116,7 @@ class Engine:
 
     def solved_with(self, **options: Any) -> "Engine":
         """The same problem, lowered and contracted with other options."""
-        return Engine(solve(self.problem, self.strategy, **options), self.strategy)
+        return Engine(solve(self.problem, self.strategy, **options), self.strategy, **options)
 
     def _variant(self, key: object, **options: Any) -> "Engine":
         if key not in self._variants:
@@ -100,11 +124,11 @@ class Engine:
         return self._variants[key]
 
     def holding(self, variables: Collection[Variable]) -> "Engine":
-        """An engine whose network has these variables' values, and not just their ranks."""
+        """An engine to draw from, which has these variables' values, and not just their ranks."""
         numbers = frozenset(variable.number for variable in variables)
-        return (
-            self if numbers.isdisjoint(self.codec.loose) else self._variant(numbers, pinned=numbers)
-        )
+        is_held = numbers.isdisjoint(self.codec.loose)
+        engine = self if is_held else self._variant(numbers, pinned=numbers)
+        return engine._by_rows if engine._is_coarse else engine
 
     def with_costs(self) -> "Engine":
         """With a sigma of 1, the costs are left out of the contraction until they are asked for."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcsp.arrays import Floats, Ints, padded
 from jaxcsp.exact.distribution import Distribution
+from jaxcsp.exact.precision import FINE
 from jaxcsp.model import Expr, Variable
 from jaxcsp.model.evaluate import evaluate
 from jaxcsp.model.expression import variables_of
@@ -53,7 +54,7 @@ def probability(engine: Engine, test: Expr, given: Given) -> float:
         return float(np.exp(_log_chances(engine, engine.distribution(given), chosen)).sum())
     asked = engine.solved_with(
         probes=[test], pinned=[variable.number for variable in given.columns]
-    )
+    ).holding([])
     ((holder, truths),) = asked.solved.lowered.probes
     # A condition that the rules settle has no bucket to be read from.
     about = [] if holder is None or len(truths) == 1 else [holder]
@@ -72,7 +73,8 @@ def log_probability(engine: Engine, assignment: Mapping[str, Any]) -> Any:
     problem = engine.problem
     given, model = Given.of(problem, assignment), problem.model
     engine.require_solutions()
-    if len(given.columns) == len(model.scalars) and not model.stages and problem.ceiling is None:
+    is_plain = not model.stages and problem.ceiling is None and abs(engine.log_z) < FINE
+    if is_plain and len(given.columns) == len(model.scalars):
         logs = model.log_weight(given.batches) - engine.log_z
     else:
         engine = engine.holding(given.columns)

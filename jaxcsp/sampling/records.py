@@ -67,7 +67,8 @@ def _pieces(conditional: Conditional, given: Ints, n: int) -> Iterator[tuple[int
     given = np.broadcast_to(padded(given, conditional.words), (conditional.words, n))
     for first in range(0, n, size):
         piece = given[:, first : first + size]
-        yield first, piece.shape[1], devices.spread(padded(piece.T, size).T.copy(), axis=1)
+        whole = np.pad(piece, ((0, 0), (0, size - piece.shape[1])), "edge")
+        yield first, piece.shape[1], devices.spread(whole, axis=1)
 
 
 def one_by_one(conditional: Conditional, key: Any, given: Ints, n: int) -> Iterator[Ints]:

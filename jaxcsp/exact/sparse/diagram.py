@@ -163,7 +163,8 @@ class Diagram:
         def fold(index: int, bucket: Bucket, below: list[Floats]) -> Floats:
             scores = weigh(index, bucket)
             for child, values in zip(bucket.links, below, strict=True):
-                if not levels or levels[self.buckets[child].variable] == levels[bucket.variable]:
+                ends = bucket.variable, self.buckets[child].variable
+                if not levels or min(ends) < 0 or levels[ends[0]] == levels[ends[1]]:
                     scores = scores + values
             totals = log_sums(scores, bucket)
             chances[index] = scores - np.repeat(
