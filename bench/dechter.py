@@ -188,7 +188,7 @@ def _solvable(experiment: Experiment, tightness: float) -> Iterator[Any]:
     from jaxcsp.network.oracle import Oracle
 
     for instance in range(MOST_TRIED):
-        target = Target.of(prepare(experiment.make(tightness, instance))[0])
+        target = Target.of(*prepare(experiment.make(tightness, instance)))
         with Oracle(target.cnf, target.budget) as oracle:
             if oracle.solve():
                 yield target

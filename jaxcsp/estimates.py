@@ -7,10 +7,11 @@ from jaxcsp.arrays import Floats
 from jaxcsp.bracket import Bound
 from jaxcsp.compiling import Options, prepare
 from jaxcsp.model import Model
+from jaxcsp.sampling import Sampler
 
 
 def bound(
-    model: Model,
+    model: Model | Sampler,
     ibound: int | None = None,
     *,
     operator: str = "weighted",
@@ -44,7 +45,7 @@ def bound(
 
 
 def approximate_marginals(
-    model: Model,
+    model: Model | Sampler,
     ibound: int | None = None,
     *,
     iterations: int | None = None,

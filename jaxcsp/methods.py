@@ -13,10 +13,9 @@ from jaxcsp import keys
 from jaxcsp.attempts import quick_attempt
 from jaxcsp.compiling import Options, prepare
 from jaxcsp.errors import InputError, shown
-from jaxcsp.exact.solve import Strategy, solve
-from jaxcsp.lowering import Problem
+from jaxcsp.exact.solve import solve
 from jaxcsp.model import Model
-from jaxcsp.model.domain import as_integer
+from jaxcsp.model.domain import at_least
 from jaxcsp.samples import Samples, concatenated
 from jaxcsp.sampling import Sampler
 
@@ -30,7 +29,7 @@ _MODULES = {
     "tables": "tables",
     "search": "search",
 }
-"""Each has `NAME_chunks(problem, key, n, *, options)`. An option `strategy` is filled in here."""
+"""Each has `NAME_chunks(target, key, n, *, options)`."""
 METHODS = ("auto", "exact", *_MODULES)
 
 Chunks = Iterator[Samples]
@@ -98,17 +97,13 @@ def options_of(method: str) -> list[str]:
     """The options that a method takes, besides those of `compile`."""
     if method in ("auto", "exact"):
         return ["ibound"] if method == "auto" else []
-    return [name for name in _keywords(_function(method)) if name != "strategy"]
+    parameters = inspect.signature(_function(method)).parameters.values()
+    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
 
 
 def _function(method: str) -> Callable[..., Chunks]:
     module = import_module(f"jaxcsp.approximate.{_MODULES[method]}")
     return getattr(module, method.replace("-", "_") + "_chunks")  # type: ignore[no-any-return]
-
-
-def _keywords(function: Callable[..., Any]) -> list[str]:
-    parameters = inspect.signature(function).parameters.values()
-    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
 
 
 def _source(
@@ -124,9 +119,7 @@ def _source(
         raise InputError(
             f"there is no method {shown(method)}; the methods are {', '.join(METHODS)}"
         )
-    if as_integer(n, "the number of samples") < 0:
-        raise InputError(f"the number of samples cannot be negative, as {shown(n)} is")
-    key = keys.as_key(seed)
+    key, n = keys.as_key(seed), at_least(n, 0, "the number of samples")
     common = {k: v for k, v in options.items() if k in Options.__annotations__}
     own = {k: v for k, v in options.items() if k not in common}
     _check_options(method, own)
@@ -135,19 +128,21 @@ def _source(
     problem, strategy = prepare(model, **common)
     if method == "exact":
         return Sampler(solve(problem, strategy), strategy)
-    if method == "auto":
-        draw = _automatic(problem, strategy, key, int(n), own.get("ibound"))
-        if isinstance(draw, Sampler):
-            return draw
-    else:
-        function = _function(method)
-        own |= {"strategy": strategy} if "strategy" in _keywords(function) else {}
-        draw = partial(function, problem, **own)
-    if distinct:
-        from jaxcsp.approximate.distinct import without_repeats
+    if method == "auto" and (sampler := quick_attempt(problem, strategy, drawing=True)):
+        return sampler
+    from jaxcsp.approximate.auto import fallback
+    from jaxcsp.approximate.distinct import without_repeats
+    from jaxcsp.approximate.target import Target
 
-        return without_repeats(problem, draw, key, int(n))
-    return draw(key, int(n))
+    target = Target.of(problem, strategy)
+    draw = (
+        fallback(target, key, n, own.get("ibound"))
+        if method == "auto"
+        else partial(_function(method), target, **own)
+    )
+    if isinstance(draw, Sampler):
+        return draw
+    return without_repeats(target, draw, key, n) if distinct else draw(key, n)
 
 
 def _check_options(method: str, own: Mapping[str, Any]) -> None:
@@ -157,15 +152,5 @@ def _check_options(method: str, own: Mapping[str, Any]) -> None:
         others = [other for other in _MODULES if name in options_of(other)]
         hint = f"; {name!r} is for {', '.join(others)}" if others else ""
         raise InputError(f"method {method!r} has no option {name!r}: {takes}{hint}")
-    if own.get("ibound") is not None and as_integer(own["ibound"], "ibound") < 0:
-        raise InputError(f"ibound cannot be negative, as {shown(own['ibound'])} is")
-
-
-def _automatic(
-    problem: Problem, strategy: Strategy, key: Any, n: int, ibound: int | None
-) -> Sampler | Callable[[Any, int], Chunks]:
-    if sampler := quick_attempt(problem, strategy, drawing=True):
-        return sampler
-    from jaxcsp.approximate.auto import fallback
-
-    return fallback(problem, strategy, key, n, ibound)
+    if own.get("ibound") is not None:
+        at_least(own["ibound"], 0, "ibound")

@@ -97,7 +97,7 @@ def test_the_reference_names_everything_public():
     import jaxcsp
 
     reference = (ROOT / "docs/api.md").read_text()
-    owners = (jaxcsp.Model, jaxcsp.Sampler, jaxcsp.Samples)
+    owners = (*jaxcsp.Model.__mro__[:-1], jaxcsp.Sampler, jaxcsp.Samples)
     methods = [name for owner in owners for name in vars(owner) if not name.startswith("_")]
     assert [
         name for name in [*jaxcsp.__all__, *methods] if not re.search(rf"\b{name}\b", reference)

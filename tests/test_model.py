@@ -43,7 +43,7 @@ BAD = {
     "sigma must be": lambda m: csp.compile(m, sigma=0),
     "memory must be": lambda m: csp.compile(m, memory="lots"),
     "no option 'ibound'": lambda m: csp.compile(m, ibound=3),
-    "cannot be negative": lambda m: csp.compile(m).sample(0, -1),
+    "at least 0": lambda m: csp.compile(m).sample(0, -1),
     "a seed must be": lambda m: csp.compile(m).sample(0.5, 1),
     "no value for x": lambda m: (m.boolean("x"), m.check({})),
 }

@@ -2,6 +2,7 @@
 
 import gc
 import math
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice, permutations, product
 
@@ -195,6 +196,22 @@ def test_compilations_grow_with_neither_the_model_nor_n():
         for length in range(32, 44):
             chain(length).sample(0, 1)
     assert not seen
+
+
+def test_a_used_sampler_pickles():
+    s, _ = small("sparse")
+    drawn = s.sample(0, 3, given={"x[1]": [0, 1, 2]})
+    assert pickle.loads(pickle.dumps(s)).sample(0, 3, given={"x[1]": [0, 1, 2]}) == drawn
+
+
+def test_slips_are_named():
+    s, _ = small("sparse")
+    with pytest.raises(csp.InputError, match="write 'op'"):
+        s.sample(0, 2, given={s.model["op"]: "load"})
+    with pytest.raises(csp.InputError, match="only a compiled sampler"):
+        csp.sample(s.model, 0, 2, given={"op": ["load", "store"]})
+    with pytest.raises(csp.TooLarge, match="chunks"):
+        s.sample(0, 10**15)
 
 
 def test_threads_share_a_sampler():

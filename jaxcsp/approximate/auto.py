@@ -1,22 +1,22 @@
 """What `auto` does once a first exact attempt has failed."""
 
 import math
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from jaxcsp.approximate.chains import gibbs_chunks
 from jaxcsp.approximate.distinct import Draw
-from jaxcsp.approximate.ijgp import propagated
+from jaxcsp.approximate.ijgp import ijgp_chunks
 from jaxcsp.approximate.minibucket import accepted, is_practical, propose, weighted
 from jaxcsp.approximate.proposal import allowance
-from jaxcsp.approximate.search import searched
-from jaxcsp.approximate.tables import is_quick, tabled
+from jaxcsp.approximate.search import search_chunks
+from jaxcsp.approximate.tables import is_quick, tables_chunks
 from jaxcsp.approximate.target import Target, notice
 from jaxcsp.attempts import attempt, dense_paths
 from jaxcsp.errors import TooLarge
-from jaxcsp.exact.solve import Strategy
-from jaxcsp.lowering import Problem
+from jaxcsp.samples import Samples
 from jaxcsp.sampling import Sampler
 
 SAMPLING_SHARE = 0.5
@@ -27,21 +27,25 @@ GOOD_CHOICE, LEAST_CHOICE = 20, 4
 """The effective number of solutions that each resampled one is picked from."""
 MEASURABLE = 30
 """A pilot's effective size is only believed from here."""
+_OTHERS: dict[str, Callable[..., Iterator[Samples]]] = {
+    "ijgp": ijgp_chunks,
+    "gibbs": gibbs_chunks,
+    "tables": tables_chunks,
+    "search": partial(search_chunks, pick="smallest"),
+}
 
 
-def fallback(
-    problem: Problem,
-    strategy: Strategy,
-    key: Any,
-    n: int,
-    ibound: int | None,
-) -> Sampler | Draw:
+def fallback(target: Target, key: Any, n: int, ibound: int | None) -> Sampler | Draw:
     """An exact way if there is one, and else the best of the others."""
-    target = Target.of(problem)
+    problem, strategy, has_products = (
+        target.lowered.problem,
+        target.strategy,
+        target.lowered.wide_products,
+    )
     proposal = pilot = None
-    if not target.has_stages and not target.lowered.wide_products:
+    if not target.has_stages and not has_products:
         with suppress(TooLarge):
-            proposal, pilot = propose(target, key, ibound, strategy=strategy)
+            proposal, pilot = propose(target, key, ibound)
     if proposal and not proposal.is_precise:
         proposal = None
     if proposal and pilot and is_practical(proposal, pilot.acceptance, n or 1, SAMPLING_SHARE):
@@ -57,13 +61,15 @@ def fallback(
             if is_practical(proposal, pilot.efficiency / choice, n, SAMPLING_SHARE):
                 resample = math.ceil(choice * pilot.success / pilot.efficiency)
                 return _announced("minibucket", partial(weighted, proposal, pilot, resample))
-    if target.has_stages or (target.is_weighted and target.loose):
-        return _announced("ijgp", partial(propagated, target, strategy=strategy))
-    if target.is_weighted:
-        return _announced("gibbs", partial(gibbs_chunks, problem))
-    if target.lowered.wide_products or is_quick(target, key, allowance(target, n) / max(n, 100)):
-        return _announced("tables", partial(tabled, target))
-    return _announced("search", partial(searched, target, pick="smallest"))
+    if has_products:  # through which neither messages nor chains get anywhere
+        method = "search" if target.has_stages else "tables"
+    elif target.has_stages or (target.is_weighted and target.loose):
+        method = "ijgp"
+    elif target.is_weighted:
+        method = "gibbs"
+    else:
+        method = "tables" if is_quick(target, key, allowance(target, n) / max(n, 100)) else "search"
+    return _announced(method, partial(_OTHERS[method], target))
 
 
 def _announced(method: str, draw: Draw) -> Draw:

@@ -21,13 +21,14 @@ from jaxcsp.approximate.elimination import (
 from jaxcsp.approximate.factors import Factored, Scope, power_sum
 from jaxcsp.approximate.proposal import WORK_PER_COMPLETION, Proposal, effective_size
 from jaxcsp.approximate.scheme import Scheme, Schemer
-from jaxcsp.approximate.target import Target, at_least, one_of
+from jaxcsp.approximate.target import Target, one_of
 from jaxcsp.arrays import Floats, Ints, distinct_rows
 from jaxcsp.attempts import attempt, quick_attempt
 from jaxcsp.bracket import Bound
 from jaxcsp.errors import TooLarge
 from jaxcsp.exact.solve import Strategy
 from jaxcsp.lowering import Problem, lower
+from jaxcsp.model.domain import at_least
 from jaxcsp.model.statements import Weight
 from jaxcsp.network.constraints import cells
 from jaxcsp.network.oracle import Oracle
@@ -62,12 +63,12 @@ def bracket(
     is_free = ibound is None and operator == "weighted"
     if is_free and (sampler := quick_attempt(problem, strategy, drawing=False)):
         return _contracted(sampler)
-    target = Target.of(problem)
+    target = Target.of(problem, strategy)
     if target.network.is_contradictory:
         return NO_SOLUTION
     factored = Factored.of(target)
-    schemer = Schemer(factored, strategy)
-    if ibound is not None and ibound > 0 and _is_above_width(factored, schemer, strategy, ibound):
+    schemer = Schemer(factored)
+    if ibound is not None and ibound > 0 and _is_above_width(factored, schemer, ibound):
         with suppress(TooLarge):
             return _contracted(attempt(problem, strategy, 1.0, drawing=False))
     affordable = ELIMINATION_SHARE * target.budget.work / (WORK_PER_CELL * (2 * iterations + 1))
@@ -75,7 +76,7 @@ def bracket(
     return _eliminated(factored, scheme, key, *settings)
 
 
-def _is_above_width(factored: Factored, schemer: Schemer, strategy: Strategy, ibound: int) -> bool:
+def _is_above_width(factored: Factored, schemer: Schemer, ibound: int) -> bool:
     """Whether an i-bound passes the width that `plan` states, though elimination here would not do.
 
     That happens where the engine has better means: narrower orders, ranks, rows and slices.
@@ -87,7 +88,7 @@ def _is_above_width(factored: Factored, schemer: Schemer, strategy: Strategy, ib
     is_plain = len(factored.network.constraints) == len(target.network.constraints)
     if is_plain and not factored.loose and ibound + NARROWING < schemer.width:
         return False
-    plan = strategy.plan(lower(target.lowered.problem, ranks=True))
+    plan = target.strategy.plan(lower(target.lowered.problem, ranks=True))
     return all(ibound > part.tree.width for part in plan.parts) or (
         is_plain and ibound > plan.width
     )

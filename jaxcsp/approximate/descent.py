@@ -1,11 +1,14 @@
 """Backtracking search that maintains arc consistency. The caller chooses what to try."""
 
 from collections import deque
+from collections.abc import Mapping
+from random import Random
 from types import TracebackType
 
 import numpy as np
 
-from jaxcsp.approximate.consistency import narrowers
+from jaxcsp.approximate.consistency import narrowers, values_of
+from jaxcsp.approximate.staging import Stages
 from jaxcsp.approximate.target import Target
 from jaxcsp.arrays import Ints
 from jaxcsp.network import Network
@@ -26,11 +29,16 @@ class Searcher:
         target.require_solution()
         self.target, self.watchers = target, narrowers(network)
         self.oracle = Oracle(target.cnf, target.budget)
+        self.stages = Stages(target, self.oracle, QUESTION_SHARE * target.budget.work)
         self.dearest = 0.0
         self.domains = [(1 << size) - 1 for size in network.sizes]
-        root = Descent(self)
+        root = Descent(self, {})
         root.propagate(deque(network.unsettled))
         self.domains = root.domains
+
+    def descent(self, random: Random) -> "Descent":
+        """The search for one more sample, with its stages drawn."""
+        return Descent(self, self.stages.draw(random))
 
     def __enter__(self) -> "Searcher":
         return self
@@ -46,8 +54,8 @@ class Descent:
     solver only finds that out sooner than plain backtracking would: the distribution is the same.
     """
 
-    def __init__(self, searcher: Searcher) -> None:
-        self.searcher = searcher
+    def __init__(self, searcher: Searcher, staged: Mapping[int, int]) -> None:
+        self.searcher, self.staged = searcher, staged
         self.domains = list(searcher.domains)
         self.choices: list[tuple[int, int, int]] = []
         """Each one's variable and value, and how long the trail was before it."""
@@ -59,6 +67,11 @@ class Descent:
     def is_open(self, variable: int) -> bool:
         domain = self.domains[variable]
         return bool(domain & (domain - 1))
+
+    def options(self, variable: int) -> list[int]:
+        """The values to choose from: the one that was drawn for a stage, unless that has failed."""
+        domain, wanted = self.domains[variable], self.staged.get(variable)
+        return [wanted] if wanted is not None and domain >> wanted & 1 else values_of(domain)
 
     def values(self) -> Ints:
         """The solution, once no variable is open."""

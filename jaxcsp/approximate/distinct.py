@@ -11,14 +11,13 @@ from jaxcsp import keys
 from jaxcsp.approximate.tables import Enumerator
 from jaxcsp.approximate.target import Target
 from jaxcsp.errors import InputError
-from jaxcsp.lowering import Problem
 from jaxcsp.samples import Samples
 
 Draw = Callable[[Any, int], Iterator[Samples]]
 """From a key and a number of samples, to their chunks."""
 
 
-def without_repeats(problem: Problem, draw: Draw, key: Any, n: int) -> Iterator[Samples]:
+def without_repeats(target: Target, draw: Draw, key: Any, n: int) -> Iterator[Samples]:
     """Skip each repeated sample. Exact draws stay exact: each is from the solutions left."""
     seen: set[tuple[int, ...]] = set()
     drawn, has_counted = 0, False
@@ -38,7 +37,7 @@ def without_repeats(problem: Problem, draw: Draw, key: Any, n: int) -> Iterator[
             if len(seen) == n:
                 return
         if drawn > 2 * len(seen) and not has_counted:
-            _require_solutions(problem, n)
+            _require_solutions(target, n)
             has_counted = True
         if drawn > 50 * n + 10_000:
             raise InputError(
@@ -47,8 +46,8 @@ def without_repeats(problem: Problem, draw: Draw, key: Any, n: int) -> Iterator[
             )
 
 
-def _require_solutions(problem: Problem, n: int) -> None:
-    with Enumerator(Target.of(problem)) as enumerator:
-        found, is_decided = enumerator.solutions([], n, problem.budget.work / n)
+def _require_solutions(target: Target, n: int) -> None:
+    with Enumerator(target) as enumerator:
+        found, is_decided = enumerator.solutions([], n, target.budget.work / n)
     if is_decided and len(found) < n:
         raise InputError(f"{n} distinct samples were asked for, but there are only {len(found)}")

@@ -14,13 +14,13 @@ import numpy as np
 from jaxcsp.approximate import intervals
 from jaxcsp.approximate.consistency import values_of
 from jaxcsp.approximate.factors import Factor, Factored, log_mean, power_sum
-from jaxcsp.approximate.ijgp import ROUNDS, Guide, Request, guided, structured, tabulated
+from jaxcsp.approximate.guided import Guide, Request, guided, structured, tabulated
+from jaxcsp.approximate.ijgp import ROUNDS
 from jaxcsp.approximate.intervals import IntervalSet
 from jaxcsp.approximate.joingraph import LANE, JoinGraph
-from jaxcsp.approximate.target import Target, at_least
+from jaxcsp.approximate.target import Target
 from jaxcsp.arrays import Floats, Ints
-from jaxcsp.exact.solve import Strategy
-from jaxcsp.lowering import Problem
+from jaxcsp.model.domain import at_least
 from jaxcsp.samples import Samples
 
 LEAST_CHANCE = 1e-6
@@ -28,7 +28,7 @@ LEAST_CHANCE = 1e-6
 
 
 def interval_ijgp_chunks(
-    problem: Problem,
+    target: Target,
     key: Any,
     n: int,
     *,
@@ -37,13 +37,11 @@ def interval_ijgp_chunks(
     iterations: int = ROUNDS,
     eta: int = 4,
     zeta: int = 2,
-    strategy: Strategy | None = None,
 ) -> Iterator[Samples]:
     """As `ijgp`, with each domain in `eta` intervals, and `zeta` values standing for each."""
     eta, zeta = at_least(eta, 1, "eta"), at_least(zeta, 1, "zeta")
-    k = None if k is None else at_least(k, 1, "k")
-    iterations, factored = at_least(iterations, 1, "iterations"), tabulated(Target.of(problem))
-    graph = structured(factored, ibound, strategy, [min(s, eta) for s in factored.network.sizes])
+    iterations, factored = at_least(iterations, 1, "iterations"), tabulated(target)
+    graph = structured(factored, ibound, [min(s, eta) for s in factored.network.sizes])
     propagator = _ByIntervals(factored, graph, iterations, eta, zeta)
     yield from guided(factored, propagator, "interval-ijgp", key, n, k)
 

@@ -10,13 +10,11 @@ from jaxcsp import keys
 from jaxcsp.approximate.elimination import OPERATORS, Operator
 from jaxcsp.approximate.factors import Factored, power_sum
 from jaxcsp.approximate.proposal import Pilot, Proposal, allowance, tuned
-from jaxcsp.approximate.scheme import Schemer
-from jaxcsp.approximate.target import Target, at_least, one_of
+from jaxcsp.approximate.target import Target, one_of
 from jaxcsp.arrays import Floats, Ints
 from jaxcsp.budget import report
 from jaxcsp.errors import InputError, TooLarge
-from jaxcsp.exact.solve import Strategy
-from jaxcsp.lowering import Problem
+from jaxcsp.model.domain import at_least
 from jaxcsp.samples import Samples
 
 ITERATIONS = 2
@@ -24,7 +22,7 @@ CHUNK_CELLS = 1 << 20
 
 
 def minibucket_chunks(
-    problem: Problem,
+    target: Target,
     key: Any,
     n: int,
     *,
@@ -32,7 +30,6 @@ def minibucket_chunks(
     operator: Operator = "weighted",
     iterations: int = ITERATIONS,
     resample: int = 1,
-    strategy: Strategy | None = None,
 ) -> Iterator[Samples]:
     """Forward samples with importance weights; dead ends are drawn again.
 
@@ -41,31 +38,27 @@ def minibucket_chunks(
     resample = at_least(resample, 1, "resample")
     if one_of(operator, OPERATORS, "operator") == "min":
         raise InputError("the min operator rules out solutions, so it can bound but not sample")
-    target = Target.of(problem)
-    proposal, pilot = propose(target, key, ibound, operator, iterations, strategy)
+    proposal, pilot = propose(target, key, ibound, operator, iterations)
     target.notice_stages("minibucket")
     yield from weighted(proposal, pilot, resample, key, n)
 
 
 def rejection_chunks(
-    problem: Problem,
+    target: Target,
     key: Any,
     n: int,
     *,
     ibound: int | None = None,
     operator: Operator = "weighted",
     iterations: int = ITERATIONS,
-    strategy: Strategy | None = None,
 ) -> Iterator[Samples]:
     """Exact samples: a forward sample is kept with a chance of its weight over the upper bound."""
     one_of(operator, ("weighted", "max", "sum"), "for an upper bound to accept against, operator")
-    if problem.model.stages:
+    if target.has_stages:
         raise InputError(
             "method 'rejection' cannot follow solve_first or dist: use 'exact', 'ijgp' or 'search'"
         )
-    yield from accepted(
-        *propose(Target.of(problem), key, ibound, operator, iterations, strategy), key, n
-    )
+    yield from accepted(*propose(target, key, ibound, operator, iterations), key, n)
 
 
 def propose(
@@ -74,16 +67,13 @@ def propose(
     ibound: int | None,
     operator: Operator = "weighted",
     iterations: int = ITERATIONS,
-    strategy: Strategy | None = None,
 ) -> tuple[Proposal, Pilot]:
     """A proposal for a target that is known to have a solution, and how well it does."""
     ibound = None if ibound is None else at_least(ibound, 0, "ibound")
     iterations = at_least(iterations, 1, "iterations")
     if target.network.is_contradictory:
         raise target.unsatisfiable()
-    factored = Factored.of(target)
-    schemer = Schemer(factored, strategy or Strategy())
-    proposal, pilot = tuned(factored, schemer, key, ibound, operator, iterations)
+    proposal, pilot = tuned(Factored.of(target), key, ibound, operator, iterations)
     if not pilot.success:
         target.require_solution()
     return proposal, pilot

@@ -189,14 +189,10 @@ def effective_size(logs: Floats) -> float:
 
 
 def tuned(
-    factored: Factored,
-    schemer: Schemer,
-    key: Any,
-    ibound: int | None,
-    operator: Operator,
-    iterations: int,
+    factored: Factored, key: Any, ibound: int | None, operator: Operator, iterations: int
 ) -> tuple[Proposal, Pilot]:
     """A proposal at the i-bound, or else at the one past which elimination would not pay."""
+    schemer = Schemer(factored)
     if ibound is not None:
         proposal = Proposal.of(factored, schemer.at(ibound), operator, iterations)
         return proposal, proposal.pilot(key)

@@ -8,7 +8,6 @@ from itertools import islice
 
 from jaxcsp.approximate.factors import Factored, Scope
 from jaxcsp.budget import format_bytes
-from jaxcsp.exact.solve import Strategy
 from jaxcsp.network.constraints import cells
 from jaxcsp.planning import BucketTree, Part, orders
 
@@ -110,13 +109,7 @@ def _partition(
 class Schemer:
     """Makes schemes for one network, along the best of a few orders."""
 
-    def __init__(
-        self,
-        factored: Factored,
-        strategy: Strategy,
-        staged: bool = False,
-        sizes: Sequence[int] = (),
-    ) -> None:
+    def __init__(self, factored: Factored, staged: bool = False, sizes: Sequence[int] = ()) -> None:
         """Loose variables are drawn last; if `staged`, the variables of stages are drawn first."""
         lowered, network = factored.target.lowered, factored.network
         self.budget, self.sizes = factored.target.budget, sizes or network.sizes
@@ -125,7 +118,7 @@ class Schemer:
         levels = {v: len(stages) + (v in factored.loose) for v in network.unsettled}
         for number, stage in reversed(list(enumerate(stages))):
             levels.update((variable, number) for variable in stage if variable in levels)
-        first = [v for number in strategy.order for v in lowered.codec.holders.get(number, ())]
+        first = factored.target.strategy.first(lowered)
         ranks = orders.declared_ranks(network, first)
         whole = Part(network, list(levels), network.constraints, self.budget, ranks, bool(first))
         self._levels: Mapping[int, int] | None = levels if len(set(levels.values())) > 1 else None

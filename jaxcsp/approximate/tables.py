@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from jaxcsp.approximate.search import randomness
-from jaxcsp.approximate.target import Target, at_least, notice
+from jaxcsp.approximate.target import Target, notice
 from jaxcsp.arrays import Ints
 from jaxcsp.errors import InputError, shown
-from jaxcsp.lowering import Problem
+from jaxcsp.model.domain import at_least
 from jaxcsp.network.oracle import Oracle
 from jaxcsp.samples import Samples
 
@@ -34,24 +34,18 @@ MOST_GARBAGE = 300
 
 
 def tables_chunks(
-    problem: Problem, key: Any, n: int, *, kappa: int = KAPPA, v: int | None = None, p: float = P
+    target: Target, key: Any, n: int, *, kappa: int = KAPPA, v: int | None = None, p: float = P
 ) -> Iterator[Samples]:
     """Add tables over `v` variables that allow each row with chance `p`, until fewer than `kappa`
     solutions are left; then pick one of those."""
     kappa, v = at_least(kappa, 2, "kappa"), None if v is None else at_least(v, 1, "v")
     if not isinstance(p, float | np.floating) or not 0 < p < 1:
         raise InputError(f"p must be a number between 0 and 1, not {shown(p)}")
-    return tabled(Target.of(problem), key, n, kappa, v, float(p))
-
-
-def tabled(
-    target: Target, key: Any, n: int, kappa: int = KAPPA, v: int | None = None, p: float = P
-) -> Iterator[Samples]:
     target.require_solution()
     target.notice_weights("tables")
     target.notice_stages("tables")
     with Enumerator(target) as enumerator:
-        cutter = _Cutter(enumerator, randomness(key), kappa, v, p)
+        cutter = _Cutter(enumerator, randomness(key), kappa, v, float(p))
         chunks = target.chunks(
             (cutter.sample() for _ in range(n)), n, "tables", kappa=kappa, v=v, p=p
         )

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxcsp.arrays import Floats, Ints
+from jaxcsp.arrays import Ints
 from jaxcsp.budget import Budget, report
 from jaxcsp.errors import InputError, Notice, shown
 from jaxcsp.exact.contraction import check_weights
+from jaxcsp.exact.solve import Strategy
 from jaxcsp.lowering import Lowered, Problem, explain, lower
-from jaxcsp.model.domain import as_integer
 from jaxcsp.network import Network, Table
 from jaxcsp.network.cnf import Cnf
 from jaxcsp.network.oracle import Oracle, determined
@@ -27,18 +27,19 @@ class Target:
     """The distribution to approximate."""
 
     lowered: Lowered
+    strategy: Strategy
     loose: frozenset[int]
     """The network variables that the projection neither includes nor is known to determine."""
 
     @staticmethod
-    def of(problem: Problem, whole: Collection[int] = ()) -> "Target":
+    def of(problem: Problem, strategy: Strategy, whole: Collection[int] = ()) -> "Target":
         lowered = lower(problem, whole=whole)
         network = lowered.network
         if not problem.hidden or network.is_contradictory:
-            return Target(lowered, frozenset())
+            return Target(lowered, strategy, frozenset())
         visible = determined(network, lowered.codec.patches, problem.budget)
         check_weights(network.constraints, network, visible)
-        return Target(lowered, frozenset(network.unsettled) - visible)
+        return Target(lowered, strategy, frozenset(network.unsettled) - visible)
 
     @property
     def network(self) -> Network:
@@ -108,40 +109,17 @@ class Target:
                 report("sampling", (first + index + 1) / n)
             yield self.samples(values, method, info=info)
 
-    @cached_property
-    def shares(self) -> dict[int, Floats]:
-        """For each variable of a stage, the log weights that a `dist` gives to its values."""
-        sizes, logs = self.network.sizes, np.append(self.network.terms.share, -np.inf)
-        found = {v: np.zeros(sizes[v]) for stage in self.lowered.stages for v in stage}
-        for table in self.network.constraints:
-            if isinstance(table, Table) and len(table.scope) == 1 and table.scope[0] in found:
-                found[table.scope[0]] += logs[table.dense(sizes)]
-        return found
-
     def notice_weights(self, method: str) -> None:
         if self.is_weighted:
             notice(f"method {method!r} ignores weights and costs")
 
-    def notice_stages(self, method: str, roughly: bool = False) -> None:
-        """Say that a method ignores the stages, or draws their variables one at a time."""
-        if self.has_stages and roughly:
-            notice(
-                f"method {method!r} follows solve_first and dist one variable at a time, which is"
-                " right only for a stage of one small variable"
-            )
-        elif self.has_stages:
+    def notice_stages(self, method: str) -> None:
+        if self.has_stages:
             notice(f"method {method!r} ignores the order and the weights of solve_first and dist")
 
 
 def notice(text: str) -> None:
     warnings.warn(text, Notice, stacklevel=2)
-
-
-def at_least(value: Any, least: int, name: str) -> int:
-    """An option that has to be an integer, and not too small."""
-    if isinstance(value, bool) or as_integer(value, name) < least:
-        raise InputError(f"{name} must be an integer of at least {least}, not {shown(value)}")
-    return int(value)
 
 
 def one_of(value: Any, choices: Sequence[str], name: str) -> Any:

@@ -41,7 +41,7 @@ class Contraction:
         return self.diagram.count() * math.prod(part.count() for part in self.dense)
 
     def log_factors(self, logs: Floats) -> list[float]:
-        """The logs of the factors of Z: that of the diagram and the constants, then each dense one."""
+        """The logs of the factors of Z: the diagram's with the constants, then each dense one."""
         if self.diagram is None:
             return [-math.inf]
         sparse = self.diagram.normalised(lambda _, bucket: bucket.amounts(logs))[1]

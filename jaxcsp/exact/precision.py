@@ -38,9 +38,9 @@ def rebased(contraction: Contraction, sigma: float) -> Contraction:
         return contraction
     terms, sign = network.terms, 1 if sigma < 1 else -1
     most = int(np.abs(terms.cost).max()) * sum(len(bucket.terms) for bucket in diagram.buckets)
-    regrets, least = [], 0
-    if most > FINE / scale:
-        regrets, least = diagram.regrets(sign * terms.cost.astype(exact_dtype(2 * most)))
+    if most <= FINE / scale:
+        return contraction
+    regrets, least = diagram.regrets(sign * terms.cost.astype(exact_dtype(2 * most)))
     if abs(least) <= FINE / scale:
         return contraction
     without_cost = np.where(terms.cost == 0, np.arange(len(terms.cost)), NEUTRAL).astype(np.int32)

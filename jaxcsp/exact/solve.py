@@ -30,14 +30,18 @@ class Strategy:
     """Numbers of the user's variables."""
     path: Choice = "auto"
 
+    def first(self, lowered: Lowered) -> list[int]:
+        """The network variables to draw first, in order."""
+        held = (v for number in self.order for v in lowered.codec.holders.get(number, ()))
+        return list(dict.fromkeys(held))
+
     def plan(self, lowered: Lowered, network: Network | None = None, share: float = 1.0) -> Plan:
         budget = lowered.problem.budget
-        first = [v for number in self.order for v in lowered.codec.holders.get(number, ())]
         return Plan.of(
             network or lowered.network,
             Budget(budget.memory, budget.effort * share),
             self.path,
-            first,
+            self.first(lowered),
         )
 
 

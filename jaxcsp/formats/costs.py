@@ -42,7 +42,7 @@ class Costs:
         hard = np.array([self.forbids(cost) for cost in costs.tolist()], bool)
         closed = self.forbids(default)
         listed = rows[hard != closed]
-        allowed = Relation(listed, np.full(len(listed), int(closed)), int(not closed))
+        allowed = Relation.listing(listed, closed)
         default = 0 if closed else default
         soft = ~hard & (costs != default)
         return CostTable(

@@ -108,6 +108,10 @@ class Problem:
 
 def _given_rule(model: Model, name: str, value: Any) -> Rule:
     tests = []
+    if np.ndim(np.asarray(value, object)) > len(getattr(model[name], "shape", ())):
+        raise InputError(
+            f"{name} is given several values; only a compiled sampler takes one for each sample"
+        )
     for variable, (code,) in model.columns({name: [value]}).items():
         if int(code) not in variable.domain:
             stated = f"given {variable.name} = {shown(int(code))}"

@@ -24,6 +24,15 @@ def as_integer(value: Any, what: str = "a value") -> int:
         raise InputError(f"{what} must be an integer, not {shown(value)}") from None
 
 
+def at_least(value: Any, least: int, what: str, most: int | None = None) -> int:
+    """An argument that has to be an integer in a range. A truth value there is a slip."""
+    number = as_integer(value, what)
+    if isinstance(value, bool) or number < least or (most is not None and number > most):
+        allowed = f"at least {least}" if most is None else f"from {least} to {most}"
+        raise InputError(f"{what} must be {allowed}, not {shown(value)}")
+    return number
+
+
 @dataclass(frozen=True)
 class Domain:
     """Sorted, disjoint, inclusive intervals. With a `step`, one interval of every step-th value."""

@@ -207,7 +207,7 @@ def table(columns: Any, rows: Any, allowed: bool = True) -> Expr:
     """
     keys = _keys(columns)
     cells, wild = _cells(keys, rows)
-    relation = Relation(cells, np.full(len(cells), int(allowed)), int(not allowed), wild)
+    relation = Relation.listing(cells, allowed, wild)
     return node("lookup", keys, relation, truth=True)
 
 
@@ -232,9 +232,7 @@ def lookup(key: Any, entries: Mapping[Any, int], default: int | None = None) -> 
     fallback = next(iter(values.tolist()), 0) if default is None else as_integer(default)
     result = node("lookup", keys, Relation(cells, values, fallback))
     if default is None:
-        result.defined = node(
-            "lookup", keys, Relation(cells, np.ones(len(cells), int), 0), truth=True
-        )
+        result.defined = node("lookup", keys, Relation.listing(cells, True), truth=True)
     return result
 
 

@@ -5,20 +5,16 @@ import os
 import sys
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import islice
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from jaxcsp.arrays import Bools, Floats, Ints
-from jaxcsp.display import MOST_ROWS, html_table
 from jaxcsp.errors import InputError, shown
 from jaxcsp.model import functions
+from jaxcsp.model.definition import Definition
 from jaxcsp.model.domain import Domain, as_integer
-from jaxcsp.model.evaluate import encode, evaluate
 from jaxcsp.model.expression import (
-    Array,
     Expr,
     Labels,
     Variable,
@@ -38,7 +34,7 @@ MAX_WIDTH = 1 << 16
 _BIT = Domain(((0, 1),))
 
 
-class Model:
+class Model(Definition):
     """Variables, and the rules and weights that define a distribution over their values.
 
     >>> import jaxcsp as csp
@@ -50,22 +46,7 @@ class Model:
     """
 
     def __init__(self) -> None:
-        self.variables: dict[str, Variable | Array] = {}
-        self.scalars: list[Variable] = []
-        self.rules: list[Rule] = []
-        self.preferences: list[Preference] = []
-        self.weights: list[Weight | WeightTable] = []
-        self.costs: list[Expr] = []
-        self.stages: list[Stage] = []
-        self.log_weights: dict[str, Any] = {}
-        """The starting value of each named weight: a float, or an array for a table."""
-        self.projection: list[str] | None = None
-        """Names to count and sample over, unless `project=` says otherwise."""
-        self.sigma = 0.5
-        """The base of the costs, unless `sigma=` says otherwise."""
-        self.maximizes = False
-        """Whether the objective is minus the total cost."""
-        self._named: dict[str, Variable] = {}
+        super().__init__()
         self._identity = object()
         self._prefix = ""
         self._guard: Expr | None = None
@@ -157,16 +138,6 @@ class Model:
                 self.rules.append(Rule(rule, f"{scalar_name} does not exist"))
         self.variables[key] = as_array(scalars, axes) if axes else scalars[0]
         return self.variables[key]
-
-    def __getitem__(self, name: str) -> Any:
-        """The variable or array of this name; or one element, as in `m["q[3]"]`."""
-        found = self.variables.get(name, self._named.get(name))
-        if found is None:
-            raise InputError(f"the model has no variable named {shown(name)}")
-        return found
-
-    def __contains__(self, name: str) -> bool:
-        return name in self.variables or name in self._named
 
     def require(self, rule: Any, name: str | None = None) -> None:
         """Add a hard rule: a condition, or an array or list of them.
@@ -412,93 +383,6 @@ class Model:
             return f"{os.path.basename(frame.f_code.co_filename)}:{frame.f_lineno}"
         return self._prefix + name
 
-    def check(self, assignment: Mapping[str, Any]) -> list[str]:
-        """The names of the hard rules that one assignment breaks.
-
-        >>> m = Model()
-        >>> a, b = m.integer("a", range(10)), m.integer("b", range(10))
-        >>> m.require(a < b, name="ordered")
-        >>> m.require(a + b == 9, name="total")
-        >>> m.check({"a": 2, "b": 7}), m.check({"a": 6, "b": 3})
-        ([], ['ordered'])
-        """
-        return list(self.violations({name: [value] for name, value in assignment.items()}))
-
-    def violations(self, samples: Mapping[str, Any]) -> dict[str, Bools]:
-        """For each hard rule that some of a batch of samples break, which of them do.
-
-        >>> m = Model()
-        >>> m.require(m.integer("x", range(10)) > 5, name="large")
-        >>> m.violations({"x": [7, 2]})
-        {'large': array([False,  True])}
-        """
-        columns = self.columns(samples)
-        size = max(map(len, columns.values()), default=1)
-        broken = {}
-        for variable in self.scalars:
-            if variable not in columns:
-                raise InputError(f"there is no value for {variable.name}")
-            broken[f"domain of {variable.name}"] = ~variable.domain.holds(columns[variable])
-        verdicts = evaluate((rule.condition for rule in self.rules), columns)
-        for rule, holds in zip(self.rules, verdicts, strict=True):
-            broken[rule.name] = broken.get(rule.name, np.zeros(size, bool)) | (holds == 0)
-        return {name: which for name, which in broken.items() if which.any()}
-
-    def total_cost(self, samples: Mapping[str, Any]) -> Ints:
-        """The exact total cost of each of a batch of samples.
-
-        >>> m = Model()
-        >>> m.cost(3 * m.integer("x", range(10)))
-        >>> m.total_cost({"x": [7, 2]}).tolist()
-        [21, 6]
-        """
-        columns = self.columns(samples)
-        (total,) = evaluate([functions.sum(self.costs)], columns)
-        return np.broadcast_to(total, max(map(len, columns.values()), default=1))
-
-    def log_weight(self, samples: Mapping[str, Any]) -> Floats:
-        """The log weight of each of a batch of samples: -inf for one that breaks a hard rule.
-
-        >>> m = Model()
-        >>> m.weight(m.boolean("hit"), math.e)
-        >>> m.log_weight({"hit": [True, False]}).tolist()
-        [1.0, 0.0]
-        """
-        columns = self.columns(samples)
-        logs = self.total_cost(samples).astype(np.float64) * math.log(self.sigma)
-        for weight in self.weights:
-            if isinstance(weight, Weight):
-                where, own = (
-                    weight.condition,
-                    self.log_weights.get(weight.name or "", weight.log_weight),
-                )
-            else:
-                table = self.log_weights.get(weight.name or "", weight.log_weights)
-                places = (np.searchsorted(v.domain.values, columns[v]) for v in weight.variables)
-                where = functions.all() if weight.guard is None else weight.guard
-                own = table[
-                    tuple(np.minimum(at, n - 1) for at, n in zip(places, table.shape, strict=True))
-                ]
-            logs += np.where(next(evaluate([where], columns)) != 0, own, 0.0)
-        for broken in self.violations(samples).values():
-            logs[broken] = -np.inf
-        return logs
-
-    def columns(self, samples: Mapping[str, Any]) -> dict[Variable, Ints]:
-        """Batches of the user's values, as one array of integers for each scalar variable."""
-        columns = {}
-        for name, batch in samples.items():
-            declared = self[name]
-            shape = declared.shape if isinstance(declared, Array) else ()
-            values = np.asarray(batch, None if hasattr(batch, "dtype") else object)
-            if values.ndim == 0 or values.shape[1:] != shape:
-                raise InputError(f"a value of {name} has the shape {shape}, not {values.shape[1:]}")
-            for at, variable in zip(np.ndindex(shape), flatten(declared), strict=True):
-                columns[variable] = encode(variable, values[(slice(None), *at)])
-        if len({len(column) for column in columns.values()}) > 1:
-            raise InputError("the variables have different numbers of samples")
-        return columns
-
     def copy(self) -> "Model":
         """A model over the same variables, which can be added to without changing this one.
 
@@ -513,28 +397,6 @@ class Model:
         for field, value in vars(self).items():
             setattr(twin, field, value.copy() if isinstance(value, list | dict) else value)
         return twin
-
-    def __repr__(self) -> str:
-        kinds = ("scalars", "rules", "preferences", "weights", "costs", "stages")
-        counts = {kind.replace("scalars", "variables"): len(getattr(self, kind)) for kind in kinds}
-        parts = (f"{n} {kind[: -1 if n == 1 else None]}" for kind, n in counts.items() if n)
-        return f"<Model: {', '.join(parts) or 'empty'}>"
-
-    def _repr_html_(self) -> str:
-        rows = []
-        for name, declared in islice(self.variables.items(), MOST_ROWS):
-            kinds = dict.fromkeys(_values_text(variable) for variable in flatten(declared))
-            rows.append((name, getattr(declared, "shape", ""), "; ".join(islice(kinds, 3))))
-        more = len(self.variables) - len(rows)
-        return html_table(repr(self)[1:-1], ["name", "shape", "values"], rows, more)
-
-
-def _values_text(variable: Variable) -> str:
-    if variable.labels is not None:
-        return shown(list(variable.labels), 100)[1:].removesuffix("]")
-    if variable.width:
-        return f"{variable.width} bits" + ", signed" * (variable.lo < 0)
-    return "False, True" if variable.is_condition else str(variable.domain)
 
 
 def _domain(name: str, values: Any) -> Domain:

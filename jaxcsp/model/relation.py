@@ -20,6 +20,11 @@ class Relation:
     default: int
     wild: Bools | None = None
 
+    @staticmethod
+    def listing(rows: Ints, allowed: bool, wild: Bools | None = None) -> "Relation":
+        """The truth table that allows just these rows, or all but these."""
+        return Relation(rows, np.full(len(rows), int(allowed)), int(not allowed), wild)
+
     @cached_property
     def bounds(self) -> tuple[int, int]:
         if not len(self.values):

@@ -5,18 +5,14 @@ from typing import Any
 import numpy as np
 
 from jaxcsp.errors import InputError, shown
-from jaxcsp.model.domain import as_integer
+from jaxcsp.model.domain import at_least
 
 Edge = tuple[int, int]
 
 
 def size(value: Any, what: str, least: int = 1, most: int | None = None) -> int:
     """An integer argument that has to lie in a range."""
-    number = as_integer(value, what)
-    if number < least or (most is not None and number > most):
-        allowed = f"at least {least}" if most is None else f"from {least} to {most}"
-        raise InputError(f"{what} must be {allowed}, not {shown(number)}")
-    return number
+    return at_least(value, least, what, most)
 
 
 def pair(value: Any, what: str) -> tuple[Any, Any]:

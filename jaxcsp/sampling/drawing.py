@@ -8,7 +8,7 @@ from typing import Any
 from jaxcsp import keys
 from jaxcsp.arrays import Ints, distinct_rows
 from jaxcsp.budget import report
-from jaxcsp.errors import InputError
+from jaxcsp.errors import InputError, TooLarge
 from jaxcsp.exact.distribution import Distribution
 from jaxcsp.samples import Samples
 from jaxcsp.sampling import records
@@ -57,9 +57,13 @@ class Drawing:
         return Samples(self.engine.problem.model, self.engine.codec.unpack(*batches), count)
 
     def whole(self, n: int) -> Samples:
-        return Samples(
-            self.engine.problem.model, self.engine.codec.unpack_stream(self.batches, n), n
-        )
+        try:
+            codes = self.engine.codec.unpack_stream(self.batches, n)
+        except MemoryError:
+            raise TooLarge(
+                f"{n} samples do not fit in memory at once", "the machine's", "`chunks` or `stream`"
+            ) from None
+        return Samples(self.engine.problem.model, codes, n)
 
     def chunks(self, n: int) -> Iterator[Samples]:
         held: list[Ints] = []

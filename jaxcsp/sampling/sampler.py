@@ -14,7 +14,7 @@ from jaxcsp.exact.solve import Solved, Strategy
 from jaxcsp.files import Path
 from jaxcsp.lowering import lower
 from jaxcsp.model import Model
-from jaxcsp.model.domain import as_integer
+from jaxcsp.model.domain import at_least
 from jaxcsp.model.expression import condition
 from jaxcsp.samples import Samples
 from jaxcsp.sampling import questions
@@ -73,6 +73,10 @@ class Sampler:
     def log_weights(self) -> dict[str, Any]:
         """The log of each named weight: a float, or an array for a table."""
         return {k: v.copy() if np.ndim(v) else v for k, v in self.model.log_weights.items()}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickling leaves the caches behind, since they hold compiled kernels."""
+        return Sampler, (self._engine.solved, self._engine.strategy)
 
     def __repr__(self) -> str:
         return f"<Sampler of {len(self.model.scalars)} variables: ln Z = {self.log_z:.9g}>"
@@ -272,6 +276,4 @@ def model_of(source: Model | Sampler) -> Model:
 
 
 def _size(n: Any) -> int:
-    if as_integer(n, "the number of samples") < 0:
-        raise InputError(f"the number of samples cannot be negative, as {shown(n)} is")
-    return int(n)
+    return at_least(n, 0, "the number of samples")

@@ -8,6 +8,7 @@ from types import GeneratorType
 from typing import Any
 
 import jaxcsp as csp
+from jaxcsp.model.domain import at_least
 from jaxcsp.stimulus.supply import Request, Sample, Situation, Stock, Supply
 
 Drawing = Generator[Request, Sample, Any]
@@ -80,7 +81,7 @@ class Sequencer:
         if entry is not None and outline is None:
             raise csp.InputError("`entry` gives values to an outline, and there is none")
         self._transaction, self._start, self._entry = transaction, start, entry
-        self._depth, self._retries = _whole(depth, "depth"), _whole(retries, "retries")
+        self._depth, self._retries = at_least(depth, 0, "depth"), at_least(retries, 0, "retries")
         self._outline = csp.compile(outline) if isinstance(outline, csp.Model) else outline
         self.section = 1 if self._outline is None else _section_length(self._outline)
         """How many transactions an outline covers: the length of its shortest array."""
@@ -97,11 +98,11 @@ class Sequencer:
         """
         if not isinstance(seed, Integral):
             raise csp.InputError(f"the seed must be an integer, not {seed!r}")
-        if _whole(length, "the length") % self.section:
+        if at_least(length, 0, "the length") % self.section:
             raise csp.InputError(
                 f"the length must be a multiple of the outline's {self.section}, not {length}"
             )
-        runs = [self._test(length) for _ in range(_whole(tests, "the number of tests"))]
+        runs = [self._test(length) for _ in range(at_least(tests, 0, "the number of tests"))]
         return _side_by_side(runs, Supply(int(seed)))
 
     def _test(self, length: int) -> Drawing:
@@ -196,10 +197,3 @@ def _section_length(outline: csp.Sampler) -> int:
     if not lengths or not min(lengths):
         raise csp.InputError("an outline needs arrays, with an element for each transaction")
     return min(lengths)
-
-
-def _whole(value: Any, what: str) -> int:
-    """The value, if it is an integer that is not negative."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
-        raise csp.InputError(f"{what} must be a whole number, not {value!r}")
-    return int(value)

@@ -12,6 +12,7 @@ from jaxcsp.approximate.chains.run import DISAGREEING, warmed_up
 from jaxcsp.approximate.target import Target, notice
 from jaxcsp.arrays import Bools, Floats
 from jaxcsp.errors import TooLarge
+from jaxcsp.exact.solve import Strategy
 from jaxcsp.lowering import Problem
 from jaxcsp.tuning.descent import Point, following, until
 from jaxcsp.tuning.events import Events
@@ -107,7 +108,7 @@ def by_chains(
     problem: Problem, events: Events, targets: Floats | None, settings: Settings, refusal: TooLarge
 ) -> Outcome:
     """Tune a problem that the exact engine has refused, or let its `refusal` stand."""
-    if problem.model.stages or (target := Target.of(problem)).loose:
+    if problem.model.stages or (target := Target.of(problem, Strategy())).loose:
         raise refusal
     notice(
         f"{refusal.needed}, which is over the budget; so frequencies are estimated by persistent"

@@ -97,10 +97,10 @@ def test_stages_are_honoured_or_named(method):
         except csp.InputError as error:
             assert method in str(error) and "solve_first" in str(error)
             return
-    if x.guarantee != "exact":
-        assert any("solve_first" in str(each.message) for each in caught)
     if x.guarantee == "exact" or method in ("search", "ijgp", "interval-ijgp"):
         assert_distributed(tuples(x), weights)
+    else:
+        assert any("solve_first" in str(each.message) for each in caught)
 
 
 @every_method
@@ -182,13 +182,12 @@ def test_random_models(method, seed, words):
         ({"kappa": 3}, "'auto' has no option 'kappa'.*is for tables"),
         ({"ibound": -1}, "ibound"),
         ({"method": "ijgp", "k": 0}, "k must be"),
-        ({"method": "ijgp", "strategy": None}, "no option 'strategy'"),
         ({"method": "interval-ijgp", "eta": 1.5}, "eta"),
         ({"method": "tables", "p": 1}, "p must be"),
         ({"method": "tables", "kappa": 1}, "kappa must be"),
         ({"method": "rejection", "operator": "mean"}, "upper bound"),
         ({"method": "minibucket", "operator": "min"}, "rules out solutions"),
-        ({"method": "search", "n": -1}, "negative"),
+        ({"method": "search", "n": -1}, "at least 0"),
         ({"method": "search", "seed": "x"}, "seed"),
     ],
 )

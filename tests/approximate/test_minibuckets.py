@@ -38,8 +38,8 @@ def clique():
 
 def parts(model, ibound):
     problem, strategy = prepare(model)
-    factored = Factored.of(Target.of(problem))
-    return factored, Schemer(factored, strategy).at(ibound)
+    factored = Factored.of(Target.of(problem, strategy))
+    return factored, Schemer(factored).at(ibound)
 
 
 def test_ibound_0_is_the_naive_sampler():

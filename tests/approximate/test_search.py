@@ -41,11 +41,11 @@ def test_propagation_keeps_exactly_the_solutions(seed):
     m, solutions = table_model(random.Random(seed), weighted=False, variables=4)
     if not solutions:
         return
-    target = Target.of(prepare(m)[0])
+    target = Target.of(*prepare(m))
     network, kept = target.network, []
     with descent.Searcher(target, network) as searcher:
         for case in product(*map(range, network.sizes)):
-            search = descent.Descent(searcher)
+            search = descent.Descent(searcher, {})
             search.domains = [1 << value for value in case]
             kept += [case] * search.propagate(deque(network.unsettled))
     assert sorted(tuples(target.samples(np.array(kept).T, "search"))) == sorted(solutions)
@@ -93,3 +93,23 @@ def test_ignoring_weights_is_noticed(method):
     m.weight(m.boolean("p"), 3.0)
     with pytest.warns(csp.Notice, match=f"'{method}' ignores weights"):
         csp.sample(m, 0, 1, method)
+
+
+@pytest.mark.parametrize("method", ["search", "ijgp"])
+def test_a_dist_on_a_word_is_followed(method):
+    m = csp.Model()
+    size, base = m.bits("size", 12), m.bits("base", 12)
+    m.require((base >= 2048) & (base + size < 4096))  # so half of the large sizes have no solution
+    m.dist(size, {range(1, 9): 1, range(1024, 3072): 2, 4000: 1}, per="range")
+    x = csp.sample(m, 0, 300, method)
+    assert not m.violations(x)
+    assert_distributed((x["size"] >> 9).tolist(), {0: 2, 2: 1, 3: 1})
+
+
+def test_a_stage_that_seldom_has_a_solution_says_so():
+    m = csp.Model()
+    a, b = m.bits("a", 30), m.bits("b", 30)
+    m.require([(a + b) % 2**30 == 5, b % 1021 == 0, b < 2**14])
+    m.solve_first(a)
+    with pytest.warns(csp.Notice, match="only roughly"):
+        assert not m.violations(csp.sample(m, 0, 5, "search"))

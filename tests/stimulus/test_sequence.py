@@ -209,7 +209,7 @@ def test_mistakes_are_named(climbs):
         "outside the projection": lambda: asking((projected, {"level": 1})).generate(0, 1),
         "level needs a value of shape": lambda: asking((climbs, {"level": [1, 2]})).generate(0, 1),
         "must return": lambda: Sequencer(lambda state: state).generate(0, 1),
-        "whole number": lambda: asking(climbs).generate(0, -1),
+        "at least 0": lambda: asking(climbs).generate(0, -1),
         "seed": lambda: asking(climbs).generate(0.5, 1),
         "multiple of the outline's 4": lambda: Sequencer(print, outline=m).generate(0, 6),
         "needs arrays": lambda: Sequencer(print, outline=climbs),

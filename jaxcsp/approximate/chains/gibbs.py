@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from jaxcsp.approximate.chains.kernel import Kernel, target_of
+from jaxcsp.approximate.chains.kernel import Kernel, checked
 from jaxcsp.approximate.chains.run import WINDOW, Run, notice_disagreement, warmed_up
-from jaxcsp.approximate.target import at_least
+from jaxcsp.approximate.target import Target
 from jaxcsp.budget import report
-from jaxcsp.lowering import Problem
+from jaxcsp.model.domain import at_least
 from jaxcsp.samples import Samples
 
 CHUNK_VALUES = 1 << 22
 
 
 def gibbs_chunks(
-    problem: Problem,
+    target: Target,
     key: Any,
     n: int,
     *,
@@ -38,7 +38,7 @@ def gibbs_chunks(
             ("burn_in", burn_in, 0),
         )
     )
-    return _chunks(Kernel(target_of(problem, "gibbs")), key, n, chains, rungs, burn_in, thin)
+    return _chunks(Kernel(checked(target, "gibbs")), key, n, chains, rungs, burn_in, thin)
 
 
 def _chunks(

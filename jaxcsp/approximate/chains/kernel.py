@@ -12,19 +12,18 @@ from jaxcsp.approximate.chains.moves import block_moves
 from jaxcsp.approximate.chains.pool import Bundles, Pool
 from jaxcsp.approximate.chains.sites import site_tiles, spare_row
 from jaxcsp.approximate.chains.starts import starting_values
-from jaxcsp.approximate.target import Target, at_least, notice
+from jaxcsp.approximate.target import Target, notice
 from jaxcsp.arrays import Floats, Ints, padded
 from jaxcsp.compiling import Options, prepare
-from jaxcsp.lowering import Problem
 from jaxcsp.model import Model
+from jaxcsp.model.domain import at_least
 from jaxcsp.samples import Samples
 
 WORK_PER_CELL = 2
 
 
-def target_of(problem: Problem, method: str) -> Target:
-    """The lowered problem, with a notice for each thing in it that chains cannot follow."""
-    target = Target.of(problem)
+def checked(target: Target, method: str) -> Target:
+    """The target, after a notice for each thing in it that chains cannot follow."""
     if target.network.is_contradictory:
         raise target.unsatisfiable()
     target.notice_stages(method)
@@ -127,7 +126,7 @@ class Gibbs:
     """
 
     def __init__(self, model: Model, **options: Unpack[Options]) -> None:
-        self._kernel = Kernel(target_of(prepare(model, **options)[0], "gibbs"))
+        self._kernel = Kernel(checked(Target.of(*prepare(model, **options)), "gibbs"))
 
     def init(self, seed: Any, chains: int = 1024, rungs: int = 1) -> Any:
         """Chains that stand at solutions, each with `rungs` temperatures. The state is a pytree.

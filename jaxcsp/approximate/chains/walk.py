@@ -14,22 +14,22 @@ import numpy as np
 import jaxcsp_kernels as kernels
 from jaxcsp import devices, keys
 from jaxcsp.approximate.chains.factors import Factors
-from jaxcsp.approximate.chains.kernel import Kernel, resident, target_of
+from jaxcsp.approximate.chains.kernel import Kernel, checked, resident
 from jaxcsp.approximate.chains.pool import NOTHING, Pool, table_of
 from jaxcsp.approximate.chains.run import WINDOW, Run, notice_disagreement
 from jaxcsp.approximate.chains.sites import spare_row
 from jaxcsp.approximate.chains.starts import random_values
-from jaxcsp.approximate.target import Target, at_least
+from jaxcsp.approximate.target import Target
 from jaxcsp.arrays import Ints, offsets, padded, padded_size
 from jaxcsp.budget import report
 from jaxcsp.errors import InputError, shown
-from jaxcsp.lowering import Problem
+from jaxcsp.model.domain import at_least
 from jaxcsp.network.oracle import Oracle
 from jaxcsp.samples import Samples
 
 
 def walk_chunks(
-    problem: Problem,
+    target: Target,
     key: Any,
     n: int,
     *,
@@ -48,8 +48,7 @@ def walk_chunks(
     for name, value, most in (("p", p, 1), ("noise", noise, 1), ("temperature", temperature, 100)):
         if not isinstance(value, Real) or not 0 <= float(value) <= most:
             raise InputError(f"{name} must be a number from 0 to {most}, not {shown(value)}")
-    target = target_of(problem, "walk")
-    _rule_out_contradiction(target)
+    _rule_out_contradiction(checked(target, "walk"))
     kernel = Kernel(target)
     walks = _solutions(kernel, key, chains, np.array([p, noise, temperature], np.float32))
     return _settled(kernel, keys.derived(key, 0), walks, n, chains, burn_in)

@@ -38,7 +38,7 @@ def command(problem: Problem, **settings: Any) -> None:
     of at least 95%.
     """
     given = {name: value for name, value in settings.items() if value is not None}
-    found = csp.bound(problem.source, **given, **problem.options)  # type: ignore[arg-type, unused-ignore]
+    found = csp.bound(problem.source, **given, **problem.options)
     if problem.json:
         show_json(asdict(found))
     elif found.upper == -math.inf:

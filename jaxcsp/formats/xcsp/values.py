@@ -51,7 +51,7 @@ def rows(text: str, arity: int) -> tuple[Ints, Bools | None]:
 
 
 def relation(cells: Ints, wild: Bools | None, allowed: bool) -> Relation:
-    return Relation(cells, np.full(len(cells), int(allowed)), int(not allowed), wild)
+    return Relation.listing(cells, allowed, wild)
 
 
 def holds(table: Relation, scope: Sequence[Expr]) -> Expr:
