@@ -45,7 +45,7 @@ def run() -> Iterator[Table]:
         for label, model, values in models():
             n = values // len(model.scalars)
             chunks = list(csp.compile(model).chunks(0, n))
-            text, binary = (warm(partial(write_samples, chunks, path), 0, 2) for path in paths)
+            text, binary = (warm(partial(write_samples, chunks, path), 0, 5) for path in paths)
             table.add(label, n, text, binary, *(os.path.getsize(path) / 1e6 for path in paths))
             table.at_most(f"CSV over .npz: {label}", text / binary, 3)
     yield table

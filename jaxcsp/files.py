@@ -5,7 +5,9 @@ import io
 import os
 import stat
 import sys
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, BinaryIO, cast
@@ -15,6 +17,7 @@ from jaxcsp.errors import InputError, shown
 Path = str | os.PathLike[str]
 
 _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+_SYNCED_BYTES = 1 << 22
 _pending: list[Callable[[], object]] = []
 
 
@@ -92,10 +95,32 @@ def _replacing(target: str) -> Iterator[BinaryIO]:
         with open(draft, "xb") as file:
             if mode is not None:
                 os.chmod(draft, mode)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
+            with _syncing(file.fileno()):
+                yield file
+                file.flush()
         os.replace(draft, target)
+
+
+@contextmanager
+def _syncing(descriptor: int) -> Iterator[None]:
+    """Send a file to the disk as it grows, so that little is left to wait for at the end."""
+    has_ended = threading.Event()
+
+    def follow() -> None:
+        sent = 0
+        while not has_ended.wait(0.01):
+            if (size := os.fstat(descriptor).st_size) > sent + _SYNCED_BYTES:
+                os.fsync(descriptor)
+                sent = size
+
+    with ThreadPoolExecutor(1) as pool:
+        following = pool.submit(follow)
+        try:
+            yield
+        finally:
+            has_ended.set()
+    following.result()  # since the system reports a failed write only once
+    os.fsync(descriptor)
 
 
 @contextmanager
