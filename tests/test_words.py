@@ -60,3 +60,11 @@ def test_lowering_keeps_to_the_budget():
     m.require(csp.max(m.bits("p", 8, shape=200)) == 7, name="greatest")
     with pytest.raises(csp.TooLarge, match=r"rule greatest.*tables of"):
         csp.compile(m, memory="50MB")
+
+
+def test_bytes_in_rising_order_stay_whole():
+    m = csp.Model()
+    rising = m.bits("p", 6, shape=24)
+    m.require([rising[:-1] < rising[1:], csp.sum(rising) % 2 == 0])
+    expected = sum(math.comb(32, odd) * math.comb(32, 24 - odd) for odd in range(0, 25, 2))
+    assert csp.compile(m, effort=0.1).count == expected

@@ -188,7 +188,13 @@ class Arithmetic:
                 return Total()
             flipped = self.divide(op, Total() - a, Total() - b)
             return flipped if op == "floordiv" else Total() - flipped
-        if not b.parts and b.offset.bit_count() == 1:
+        # Digits of a sum of whole variables would need every partial total, not just its remainder.
+        is_whole = a.digits is None and self.builder.digital.isdisjoint(a.variables)
+        if (
+            not b.parts
+            and b.offset.bit_count() == 1
+            and not (is_whole and op == "mod" and b.offset <= CASES)
+        ):
             take = words.shifted_right if op == "floordiv" else words.low_digits
             return take(self.builder, a, b.offset.bit_length() - 1)
         if not b.parts and op == "mod" and b.offset <= FEW_VALUES:

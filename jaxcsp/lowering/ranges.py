@@ -1,5 +1,6 @@
 """Decide how each variable is held: which values it can have, and in which digits, if any."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from jaxcsp.model import Domain, Expr, Variable, operators
@@ -12,9 +13,11 @@ USUALLY_WHOLE = 256
 LISTABLE = 1 << 16
 _LISTING = {"lookup": 1 << 16, "regular": 1 << 16, "all_different": 1 << 12}
 """Operators that take a variable whole, if it has no more than so many values."""
-LONG_SUM = 4
-_MIXING = frozenset({"bitand", "bitor", "bitxor", "shl", "shr", "popcount", "mod", "floordiv"})
-_LINEAR = frozenset({"variable", "constant", "add", "mul", "eq", "le", "inside"})
+FEW_TIES = 3
+"""Among digits, each other rule or range of a sum's terms would about double its states."""
+_BITWISE = frozenset({"bitand", "bitor", "bitxor", "shl", "shr", "popcount"})
+_DIVIDING = frozenset({"mod", "floordiv"})
+_ARITHMETIC = _DIVIDING | {"variable", "constant", "add", "mul", "eq", "le", "inside"}
 
 
 def narrowed(variables: Sequence[Variable], rules: Iterable[Expr]) -> list[Domain]:
@@ -126,20 +129,15 @@ def sliced(
 
     Wide ones have to be. One of middling size is, if it meets a wide word or has its bits mixed
     with others': as one variable it would tie together all the digits that it touches. So are the
-    terms of a long sum, which then needs a carry in place of a running total.
+    terms of a long sum or a checksum, which then need a carry in place of a running total.
     """
     large = {number for number, domain in enumerate(domains) if domain.size > NEVER_SLICED}
     if not large:
         return large
     chosen = {number for number in large if domains[number].size > USUALLY_WHOLE}
     listed = {*whole, *(number for number in large if len(domains[number].intervals) > 16)}
-
-    def is_full(number: int) -> bool:
-        """Whether any digits will do, so that only a sum's carry passes between them."""
-        domain = domains[number]
-        return domain.size == 1 << sum(_digits(domain))
-
-    groups = []
+    atoms: list[tuple[set[int], set[str]]] = []
+    ties = Counter(n for n in large if domains[n].size < 1 << sum(_digits(domains[n])))
     for root in _atoms(expressions):
         nodes = list(walk([root]))
         for expr in nodes:
@@ -147,18 +145,18 @@ def sliced(
                 own = (arg.number for arg in expr.args if isinstance(arg, Variable))
                 listed.update(n for n in own if domains[n].size <= _LISTING[expr.op])
         numbers = large.intersection(expr.number for expr in nodes if isinstance(expr, Variable))
-        operations = {expr.op for expr in nodes}
-        is_mixed = len(numbers) > 2 and not operations.isdisjoint(_MIXING)
-        is_long_sum = (
-            operations <= _LINEAR and len(numbers) >= LONG_SUM and all(map(is_full, numbers))
-        )
-        groups.append((numbers, is_mixed or is_long_sum))
+        atoms.append((numbers, {expr.op for expr in nodes}))
+        if len(numbers) > 1 or not (root.op == "inside" and root.data.size == 1):
+            ties.update(numbers)
     chosen = {
         number for number in chosen if number not in listed or domains[number].size > LISTABLE
     }
     wide = set(chosen)
-    for numbers, mixed in groups:
-        if mixed or not wide.isdisjoint(numbers):
+    for numbers, operations in atoms:
+        is_mixed = len(numbers) > 2 and not operations.isdisjoint(_BITWISE)
+        is_sum = len(numbers) > (3 if operations.isdisjoint(_DIVIDING) else 2)
+        is_sum &= operations <= _ARITHMETIC and sum(ties[n] - 1 for n in numbers) <= FEW_TIES
+        if is_mixed or is_sum or not wide.isdisjoint(numbers):
             chosen |= numbers - listed
     return chosen
 
