@@ -176,6 +176,12 @@ class Arithmetic:
 
     def divide(self, op: str, a: Total, b: Total) -> Total:
         """`a // b` or `a % b`."""
+        # A sum of whole variables need pass on only its remainder, not every partial total.
+        is_sum = (
+            not self.fits(a) and a.digits is None and self.builder.digital.isdisjoint(a.variables)
+        )
+        if is_sum and op == "mod" and not b.parts and 0 < b.offset <= min(CASES, a.spread // 2):
+            return Total.of(words.remainder(self.builder, a, b.offset))
         if result := self.pointwise(op, a, b):
             return result
         if b.parts and b.spread <= CASES:
@@ -188,13 +194,7 @@ class Arithmetic:
                 return Total()
             flipped = self.divide(op, Total() - a, Total() - b)
             return flipped if op == "floordiv" else Total() - flipped
-        # Digits of a sum of whole variables would need every partial total, not just its remainder.
-        is_whole = a.digits is None and self.builder.digital.isdisjoint(a.variables)
-        if (
-            not b.parts
-            and b.offset.bit_count() == 1
-            and not (is_whole and op == "mod" and b.offset <= CASES)
-        ):
+        if not b.parts and b.offset.bit_count() == 1:
             take = words.shifted_right if op == "floordiv" else words.low_digits
             return take(self.builder, a, b.offset.bit_length() - 1)
         if not b.parts and op == "mod" and b.offset <= FEW_VALUES:
