@@ -1,10 +1,13 @@
 """Costs whose differences a float cannot hold beside their size."""
 
 import math
-from itertools import product
+import random
+from itertools import combinations, product
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import assert_distributed, tuples
 
 import jaxcsp as csp
@@ -49,6 +52,26 @@ def test_a_large_cost_that_no_solution_avoids(path, size, tmp_path):
     assert_distributed(tuples(s.reweighted(sigma=2).sample(0, 5000)), dearest)
 
 
+@given(st.integers(0, 2**32), st.sampled_from([0.5, 3.0]), st.sampled_from(["sparse", "dense"]))
+def test_random_costs_of_two_sizes(seed, sigma, path):
+    rng, m = random.Random(seed), csp.Model()
+    x, big, pairs = m.integer("x", range(3), shape=4), 10 ** rng.choice([9, 18, 40]), {}
+    for a, b in rng.sample(list(combinations(range(4), 2)), 4):
+        cases = product(range(3), repeat=2)
+        pairs[a, b] = {case: big * rng.randint(-1, 1) + rng.randint(0, 3) for case in cases}
+        m.cost(csp.lookup([x[a], x[b]], pairs[a, b]))
+    m.weight(x[0] == x[3], 2.0)
+    cases = list(product(range(3), repeat=4))
+    costs = [sum(table[c[a], c[b]] for (a, b), table in pairs.items()) for c in cases]
+    best = min(costs) if sigma < 1 else max(costs)
+    weights = np.array([sigma ** (cost - best) if abs(cost - best) < 99 else 0 for cost in costs])
+    weights = (weights * [1 + (c[0] == c[3]) for c in cases]).reshape(3, 3, 3, 3)
+    s = csp.compile(m, sigma=sigma, path=path)
+    log_z = best * math.log(sigma) + math.log(weights.sum())
+    assert s.log_z == pytest.approx(log_z, rel=1e-10, abs=1e-10)
+    assert s.marginals()["x"][1] == pytest.approx(weights.sum((0, 2, 3)) / weights.sum(), abs=1e-10)
+
+
 def test_a_large_constant_cost():
     m = csp.Model()
     m.cost(m.integer("x", range(2**60, 2**60 + 3)))
@@ -61,9 +84,9 @@ def test_what_floats_cannot_weigh_is_refused():
     assert set(s.sample(0, 99, given=same)["x"][:, 0]) == {1}
     m.require(m.boolean("dear") == (m["x"][0] != 1))
     s = csp.compile(m)
-    for given, n in (({"dear": True}, 1), ({"dear": True}, 9000), ({"dear": [False, True]}, 2)):
+    for dear, n in (({"dear": True}, 1), ({"dear": True}, 9000), ({"dear": [False, True]}, 2)):
         with pytest.raises(csp.TooLarge, match="floats cannot weigh"):
-            s.sample(0, n, given=same | given)
+            s.sample(0, n, given=same | dear)
     fixed = csp.compile(m, given=same | {"dear": True})
     assert fixed.marginals()["x"][0] == pytest.approx([0.8, 0, 0.2])
     with pytest.raises(csp.TooLarge, match="floats"):
