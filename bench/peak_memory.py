@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -16,7 +17,12 @@ def sample(name: str) -> Run:
     evidence = corpus(f"{name}.evid")
     options = ["--memory", BUDGET, *(["--evidence", evidence] if evidence.exists() else [])]
     options += ["-n", 1000, "--method", "exact", "-o", os.devnull]
-    return command("sample", corpus(name), *options, timeout=300)
+    done = command("sample", corpus(name), *options, timeout=300)
+    print(
+        f"{name}: {done.peak_bytes / 1e6:.0f} MB in {done.elapsed:.0f} s, status {done.status}",
+        file=sys.stderr,
+    )
+    return done
 
 
 def run() -> Iterator[Table]:
