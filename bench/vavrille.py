@@ -9,16 +9,14 @@ from typing import Any
 from bench.harness import Table, chosen, corpus
 
 SLOW = True
-MULTIPLES = (1, 2, 5, 10)
+MULTIPLES = (1, 2, 5, 10, 20)
 """The numbers of samples on a curve, over the number of solutions."""
-MOST_SAMPLES = 2100
 CURVES = [
-    ("9-queens", None, 352, [(8, 2, 1 / 8), (8, 3, 1 / 32)]),
-    ("feature.fzn", 17738, 95, [(2, 2, 1 / 2), (16, None, 1 / 8)]),
-    ("oc-roster-4s-10d.fzn", 1, 136, [(16, 4, 1 / 8)]),
-    ("oc-roster-4s-10d.fzn", 2, 2099, [(16, None, 1 / 8)]),
+    ("9-queens", None, 352, 20, [(8, 2, 1 / 2), (8, 2, 1 / 8), (8, 3, 1 / 32)]),
+    ("oc-roster-4s-10d.fzn", 1, 136, 10, [(16, 4, 1 / 8)]),
+    ("feature.fzn", 17738, 95, 2, [(16, None, 1 / 8)]),
 ]
-"""A problem, its objective bound, its number of solutions, and settings of kappa, v and p."""
+"""A problem, its objective bound, its solutions, the last multiple, and values of kappa, v, p."""
 TIMED = {"12-queens": (2, 4), "megane.xml": (32, 59)}
 """The paper's milliseconds a sample with Choco: by search, and by tables at 16, 2 and 1/32."""
 
@@ -53,12 +51,12 @@ def curves() -> Table:
         ["Problem", "Solutions", "Method", *(f"{multiple} x" for multiple in MULTIPLES)],
         "Columns are samples for each solution. A uniform sampler's p-values stay away from 0.",
     )
-    for name, ceiling, solutions, settings in chosen(CURVES):
+    for name, ceiling, solutions, last, settings in chosen(CURVES):
         runs = {"exact": ("exact", {}), "search": ("search", {})}
         for kappa, v, p in settings:
             label = f"tables, κ = {kappa}, v = {v or 'auto'}, p = 1/{1 / p:.0f}"
             runs[label] = "tables", {"kappa": kappa, "v": v, "p": p}
-        sizes = [k * solutions for k in MULTIPLES if k * solutions <= MOST_SAMPLES]
+        sizes = [k * solutions for k in MULTIPLES if k <= last]
         for label, (method, options) in runs.items():
             x = csp.sample(model(name), 0, sizes[-1], method, objective_bound=ceiling, **options)
             rows = list(zip(*(codes.tolist() for _, codes in x.columns()), strict=True))

@@ -49,7 +49,8 @@ def _solved(problem: Problem, strategy: Strategy, share: float, drawing: bool) -
     budget = Budget(problem.budget.memory, problem.budget.effort * share)
     solved = solve(replace(problem, budget=budget), strategy)
     for part in solved.contraction.dense:
-        part.path(keep=drawing)  # which refuses now, while the caller can still do something else
+        # Either refuses now, while the caller can still do something else.
+        _ = part.drawing_path() if drawing else part.path()
     return solved
 
 

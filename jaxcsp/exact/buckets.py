@@ -19,7 +19,7 @@ def bucket_program(
     tables: list[tuple[int, ...]] = []
     axes: list[tuple[int, ...]] = []
     total = sum(logs.size for members in buckets.values() for _, logs in members)
-    flat, start = np.zeros(padded_size(total, 1 << 12) if total < 1 << 22 else total), 0
+    flat, start = _aligned(padded_size(total, 1 << 12) if total < 1 << 22 else total), 0
     for variable, members in reversed(list(buckets.items())):
         first_table = len(tables)
         for scope, logs in members:
@@ -42,6 +42,12 @@ def bucket_program(
         padded(np.array(each, np.int32).reshape(-1, width), size) for each, width, size in lists
     )
     return kernels.dense.Buckets(np.int32(len(rows)), *arrays, flat)
+
+
+def _aligned(size: int) -> Floats:
+    """Zeros that start on a cache line, since only then does JAX use them without a copy."""
+    zeros = np.zeros(size + 8)
+    return zeros[-zeros.ctypes.data % 64 // 8 :][:size]
 
 
 def patch_tables(codec: Codec, variables: Iterable[int]) -> tuple[Any, Any]:

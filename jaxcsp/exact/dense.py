@@ -61,6 +61,10 @@ class Dense:
             )
         return path
 
+    def drawing_path(self) -> Path:
+        """The path for sampling. Slices are weighed, then contracted again and laid out."""
+        return self.path(keep=True, passes=3 if self.path(keep=True).sliced else 1)
+
     @cached_property
     def _paths(self) -> dict[bool, Path]:
         return {}

@@ -21,6 +21,8 @@ from jaxcsp.exact.sparse.diagram import IDLE, Bucket, Diagram
 from jaxcsp.exact.sparse.program import alias_program
 from jaxcsp.lowering.codec import Codec
 
+SLICE_BATCH = 1 << 10
+
 
 class Resident:
     """Kernel arguments, built once, and kept on the devices in each precision that is asked for."""
@@ -142,7 +144,7 @@ class _DenseSource:
 
     def __init__(self, part: Dense, distribution: Distribution) -> None:
         self.part, self.logs, self.evidence = part, distribution.logs, distribution.evidence
-        self.path = part.path(keep=True)
+        self.path = part.drawing_path()
         self.largest = padded_size(max(part.network.sizes[variable] for variable in part.order))
         own = [v for v in part.order if v < len(distribution.contraction.network.sizes)]
         self.patches = Resident(lambda: patch_tables(distribution.codec, own))
@@ -156,28 +158,35 @@ class _DenseSource:
     def _slice_logs(self) -> Floats:
         return self.part.slice_logs(self.logs, self.evidence, keep=True)
 
-    def write(self, records: Any, key: Any, indexes: Any) -> Any:
+    def _draw(self, key: Any, indexes: Any, program: Any) -> Any:
         variables = padded_size(len(self.part.network.sizes), 32)
+        return kernels.dense.draw(key, indexes, program, variables, self.largest)[0]
+
+    def write(self, records: Any, key: Any, indexes: Any) -> Any:
         if not self.path.sliced:
-            values = kernels.dense.draw(key, indexes, self.whole(), variables, self.largest)[0]
+            values = self._draw(key, indexes, self.whole())
             return kernels.dense.write(records, values, *self.patches())
         if devices.is_traced(records):
             raise InputError("a contraction that had to be sliced cannot be traced: raise `memory`")
         # Each sample first draws its slice. Then each slice that was drawn is contracted again.
-        uniform = devices.gathered(
-            kernels.bits.uniform(keys.derived(key, 0), indexes, 0, np.float64)
-        )
+        records, indexes = devices.gathered(records).copy(), devices.gathered(indexes)
+        uniform = np.asarray(kernels.bits.uniform(keys.derived(key, 0), indexes, 0, np.float64))
         running = np.cumsum(np.exp(self._slice_logs - self._slice_logs.max()))
         chosen = np.searchsorted(running / running[-1], uniform, side="right")
-        values = np.zeros((variables, len(chosen)), np.int32)
         for number, fixed in enumerate(self.part.slices(self.path, together=1)):
-            if (mine := chosen == number).any():
-                drawn = kernels.dense.draw(
-                    key, indexes, self._program(fixed), variables, self.largest
-                )[0]
-                values[:, mine] = devices.gathered(drawn)[:, mine]
-                values[np.ix_(self.path.sliced, mine)] = fixed
-        return kernels.dense.write(records, devices.spread(values, axis=1), *self.patches())
+            if len(mine := np.flatnonzero(chosen == number)):
+                self._write_slice(records, key, indexes, mine, fixed)
+        return records
+
+    def _write_slice(self, records: Ints, key: Any, indexes: Ints, mine: Ints, fixed: Ints) -> None:
+        program = Resident(lambda: self._program(fixed))()
+        for first in range(0, len(mine), SLICE_BATCH):
+            piece = np.resize(mine[first : first + SLICE_BATCH], SLICE_BATCH)
+            drawn = self._draw(key, devices.spread(indexes[piece]), program)
+            values = devices.gathered(drawn).copy()
+            values[list(self.path.sliced)] = fixed
+            written = kernels.dense.write(records[:, piece], values, *self.patches())
+            records[:, piece] = devices.gathered(written)
 
 
 class Conditional:
