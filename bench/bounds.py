@@ -2,19 +2,22 @@
 
 import json
 import math
+import os
 import time
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
-from bench.harness import Table, chosen, corpus, need, ratio
+from bench.harness import Table, chosen, corpus, fresh, need, ratio
 
 SLOW = True
 CELLS = 1 << 10
 """In the sweep, a file's i-bound is the greatest at which a mini-bucket has about so many cells."""
 IBOUND, PASSES = 8, 3
 TIMED = ("Grids_15", "linkage_16")
-COMPARED = (*TIMED, "BN_0", "DBN_11", "Grids_12", "Segmentation_11")
+MOST_CELLS = 1 << 20
+"""Beside pyGMs, the i-bound is lowered where a mini-bucket could have more cells."""
 
 
 def run() -> Iterator[Table]:
@@ -76,30 +79,43 @@ def sweep() -> Table:
     return table
 
 
+def ours(path: str, ibound: int) -> tuple[float, float]:
+    import jaxcsp as csp
+
+    warnings.simplefilter("ignore")
+    start = time.process_time()
+    model = csp.read(path, evidence=_evidence(path))
+    return csp.bound(model, ibound, iterations=PASSES, samples=0).upper, time.process_time() - start
+
+
+def _evidence(path: str) -> str | None:
+    return f"{path}.evid" if os.path.exists(f"{path}.evid") else None
+
+
 def against_pygms() -> Table:
     need("pygms")
-    import jaxcsp as csp
     from bench.peers import minibuckets
 
     table = Table(
-        f"Upper bounds at i-bound {IBOUND}, after {PASSES} passes",
-        ["File", "Gap", "Gap, pyGMs", "Seconds", "Seconds, pyGMs"],
+        f"Upper bounds on every UAI file, after {PASSES} passes",
+        ["File", "i", "Gap", "Gap, pyGMs", "Seconds", "Seconds, pyGMs"],
         "A gap is the bound less ln Z. Times are processor time from reading the file on; ours"
-        " include the lower bound.",
+        " include the lower bound. The mean is over the files on which pyGMs ends.",
     )
-    checks = {check["file"]: log_z for check, log_z in known()}
-    gaps = []
-    for name in chosen(COMPARED):
-        path, log_z = str(corpus(f"uai/{name}.uai")), checks[f"uai/{name}.uai"]
-        start = time.process_time()
-        model = csp.read(path, evidence=path + ".evid")
-        ours = csp.bound(model, IBOUND, iterations=PASSES, samples=0).upper
-        seconds = time.process_time() - start
-        theirs, their_seconds = minibuckets.upper(path, path + ".evid", IBOUND, PASSES)
-        gaps.append((ours - log_z, theirs - log_z))
-        table.add(name, *gaps[-1], seconds, their_seconds)
-        if name in TIMED:
-            table.at_least(f"pyGMs' time over ours on {name}", their_seconds / seconds, 1)
-    ours, theirs = (sum(gap[side] for gap in gaps) for side in (0, 1))
-    table.at_most("our mean gap over pyGMs'", ratio(ours, theirs), 1)
+    gaps, checks = [], {check["file"]: (check, log_z) for check, log_z in known()}
+    for name in chosen(sorted(name for name in checks if name.startswith("uai/"))):
+        (check, log_z), path = checks[name], str(corpus(name))
+        largest = max(variable.domain.size for variable in problem(check).model.scalars)
+        ibound = min(IBOUND, int(math.log(MOST_CELLS, largest)))
+        upper, seconds = ours(path, ibound)
+        peer = fresh(minibuckets.upper, path, _evidence(path), ibound, PASSES, timeout=60)
+        theirs, their_seconds = peer.result or (None, peer.outcome)
+        gap = upper - log_z, None if theirs is None else theirs - log_z
+        gaps += [gap] * (theirs is not None)
+        table.add(Path(name).stem, ibound, *gap, seconds, their_seconds)
+        if Path(name).stem in TIMED:
+            speed = None if theirs is None else their_seconds / seconds
+            table.at_least(f"pyGMs' time over ours on {Path(name).stem}", speed, 1)
+    totals = [sum(gap[side] for gap in gaps) for side in (0, 1)]
+    table.at_most("our mean gap over pyGMs'", ratio(*totals), 1)
     return table
