@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import time
 import warnings
 from collections.abc import Iterator
@@ -84,12 +83,8 @@ def ours(path: str, ibound: int) -> tuple[float, float]:
 
     warnings.simplefilter("ignore")
     start = time.process_time()
-    model = csp.read(path, evidence=_evidence(path))
+    model = csp.read(path, evidence=f"{path}.evid")
     return csp.bound(model, ibound, iterations=PASSES, samples=0).upper, time.process_time() - start
-
-
-def _evidence(path: str) -> str | None:
-    return f"{path}.evid" if os.path.exists(f"{path}.evid") else None
 
 
 def against_pygms() -> Table:
@@ -108,7 +103,7 @@ def against_pygms() -> Table:
         largest = max(variable.domain.size for variable in problem(check).model.scalars)
         ibound = min(IBOUND, int(math.log(MOST_CELLS, largest)))
         upper, seconds = ours(path, ibound)
-        peer = fresh(minibuckets.upper, path, _evidence(path), ibound, PASSES, timeout=60)
+        peer = fresh(minibuckets.upper, path, f"{path}.evid", ibound, PASSES, timeout=60)
         theirs, their_seconds = peer.result or (None, peer.outcome)
         gap = upper - log_z, None if theirs is None else theirs - log_z
         gaps += [gap] * (theirs is not None)

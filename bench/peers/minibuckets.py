@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 
-def upper(path: str, evidence: str | None, ibound: int, passes: int) -> tuple[float, float]:
+def upper(path: str, evidence: str, ibound: int, passes: int) -> tuple[float, float]:
     """Its best upper bound on ln Z over some passes, and the processor time after the import."""
     import pygms
     from pygms.wmb import WMB
@@ -17,7 +17,7 @@ def upper(path: str, evidence: str | None, ibound: int, passes: int) -> tuple[fl
         # Its moment matching turns zeros into NaN. This raises the bound by nothing that shows.
         factor.table[...] = np.maximum(factor.table, 1e-40)
     model = pygms.GraphModel(factors)
-    numbers = [int(word) for word in Path(evidence).read_text().split()] if evidence else [0]
+    numbers = [int(word) for word in Path(evidence).read_text().split()]
     pairs = numbers[2 - len(numbers) % 2 :]
     model.condition(dict(zip(pairs[::2], pairs[1::2], strict=True)))
     order, _ = pygms.eliminationOrder(model, "minfill")
