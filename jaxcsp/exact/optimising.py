@@ -21,6 +21,7 @@ WHOLE = 0.3
 FOR_LOWERING, FOR_SOLVER, FOR_ROWS = 0.02, 0.05, 0.06
 """The shares that one ceiling may take."""
 MOST_FAILURES = 2
+"""Once so many ceilings have been too high to contract, lower ones seldom close the gap."""
 WORK_PER_STATEMENT = 5e5
 
 
@@ -46,7 +47,7 @@ def optimise(problem: Problem, strategy: Strategy) -> Found | None:
     meter = Meter(problem.budget)
     while low <= high and meter.left > (WHOLE + FOR_SOLVER + FOR_ROWS) * problem.budget.work:
         ceiling = min(low + step, (low + min(high, too_high - 1)) // 2)
-        if ceiling < low or failures > MOST_FAILURES:
+        if ceiling < low or failures >= MOST_FAILURES:
             break
         try:
             found, is_least = _under(replace(problem, ceiling=ceiling), strategy, meter)
