@@ -275,3 +275,10 @@ def test_data_frame_keeps_unusual_labels(labels):
     m = csp.Model()
     m.enum("x", labels)
     assert to_pandas(batch(m, x=[0, 1]))["x"].tolist() == labels
+
+
+def test_the_least_long_beside_a_wider_type_of_as_many_digits(tmp_path):
+    m = csp.Model()
+    m.require([m.bits("a", 64, signed=True) == -(2**63), m.integer("b", [-1, 2**63]) > 0])
+    write_samples(csp.compile(m).chunks(0, 1), tmp_path / "a.csv")
+    assert (tmp_path / "a.csv").read_text() == f"a,b\n{-(2**63)},{2**63}\n"

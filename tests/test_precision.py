@@ -91,3 +91,5 @@ def test_what_floats_cannot_weigh_is_refused():
     assert fixed.marginals()["x"][0] == pytest.approx([0.8, 0, 0.2])
     with pytest.raises(csp.TooLarge, match="floats"):
         csp.sample(m, 0, 10, "rejection")
+    with pytest.raises(csp.TooLarge, match="floats"):
+        s.conditional_tables()

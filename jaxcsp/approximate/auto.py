@@ -37,11 +37,8 @@ _OTHERS: dict[str, Callable[..., Iterator[Samples]]] = {
 
 def fallback(target: Target, key: Any, n: int, ibound: int | None) -> Sampler | Draw:
     """An exact way if there is one, and else the best of the others."""
-    problem, strategy, has_products = (
-        target.lowered.problem,
-        target.strategy,
-        target.lowered.wide_products,
-    )
+    problem, strategy = target.lowered.problem, target.strategy
+    has_products = bool(target.lowered.wide_products)
     proposal = pilot = None
     if not target.has_stages and not has_products:
         with suppress(TooLarge):

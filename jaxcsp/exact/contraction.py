@@ -48,9 +48,6 @@ class Contraction:
         dense = (part.log_z(logs, {}) for part in self.dense)
         return [math.fsum([sparse, *logs[list(self.network.constant)]]), *dense]
 
-    def log_z(self, logs: Floats) -> float:
-        return math.fsum(self.log_factors(logs))
-
     def chances(self, logs: Floats) -> list[Floats]:
         """The log probability of each edge of the diagram, given its row."""
         assert self.diagram is not None

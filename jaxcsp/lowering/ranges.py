@@ -11,7 +11,7 @@ ROUNDS = 8
 NEVER_SLICED = 32
 USUALLY_WHOLE = 256
 LISTABLE = 1 << 16
-_LISTING = {"lookup": 1 << 16, "regular": 1 << 16, "all_different": 1 << 12}
+_LISTING = {"lookup": LISTABLE, "regular": LISTABLE, "all_different": 1 << 12}
 """Operators that take a variable whole, if it has no more than so many values."""
 FEW_TIES = 3
 """Among digits, each other rule or range of a sum's terms would about double its states."""
@@ -170,7 +170,6 @@ def twins(
     domains: Sequence[Domain], rules: Iterable[Expr], words: Collection[int]
 ) -> dict[int, int]:
     """For each word that the rules make equal to earlier ones, the first: it needs no digits."""
-
     earlier: dict[int, int] = {}
 
     def first(number: int) -> int:

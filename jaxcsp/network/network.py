@@ -148,9 +148,3 @@ class Network:
                 terms_at(constraint, self.sizes, list(values[list(constraint.scope)]))
             ]
         return result
-
-    def allows(self, values: Ints) -> Ints:
-        """Which of the assignments `values[variable, i]` are solutions."""
-        amounts = np.zeros(len(self.terms.cost) + 1)
-        amounts[FORBIDDEN] = 1
-        return self.total(values, amounts) == 0  # type: ignore[no-any-return]

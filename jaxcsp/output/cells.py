@@ -53,9 +53,10 @@ class Decimal:
         """What each of the cells holds in each line."""
         if not self._signed:
             return [column]
+        if column.dtype == object:
+            return [(column < 0).view(np.uint8), np.abs(column)]
         # -2**63 is its own negative, which is right once it is read as unsigned.
-        magnitude = np.abs(column if column.dtype == object else column.astype(np.int64))
-        return [(column < 0).view(np.uint8), magnitude]
+        return [(column < 0).view(np.uint8), np.abs(column.astype(np.int64)).view(np.uint64)]
 
 
 Part = bytes | Listed | Decimal
@@ -136,9 +137,8 @@ def _runs(cells: Iterable[bytes | Cell]) -> Iterator[list[Any]]:
     run: list[bytes | Cell] = []
     size = 1
     for cell in cells:
-        texts = (
-            _SHARED + 1 if isinstance(cell, Digits) else 1 if isinstance(cell, bytes) else len(cell)
-        )
+        texts = len(cell) if isinstance(cell, tuple) else 1
+        texts += _SHARED * isinstance(cell, Digits)
         if run and size * texts > _SHARED:
             yield run
             run, size = [], 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcsp.arrays import Floats, Ints, exact_array
 from jaxcsp.exact.dense import Dense
+from jaxcsp.exact.precision import is_coarse
 from jaxcsp.lowering import Lowered, Problem
 from jaxcsp.lowering.codec import Codec
 from jaxcsp.model import Variable
@@ -101,6 +102,10 @@ def conditional_tables(lowered: Lowered, parts: list[Dense]) -> dict[str, Condit
                 for each, tensor in buckets[variable]
             )
             total = np.logaddexp.reduce(logs, axis=-1, keepdims=True)
+            if is_coarse(float(np.abs(total[total > -np.inf]).max(initial=0))):
+                raise budget.refusal(
+                    "these costs are too large for tables of floats", "a sigma nearer to 1"
+                )
             table = np.zeros([own[v][2] for v in scope])
             table[np.ix_(*(own[v][1] for v in scope))] = np.exp(
                 logs - np.where(total > -np.inf, total, 0)
