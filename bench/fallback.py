@@ -10,12 +10,10 @@ SLOW = True
 N = 1000
 PROBLEMS = ("30-queens", "blasted_squaring20", "mc2024_track1_029")
 PEER_SECONDS = 60
-CHECKED = 8
-"""Each true marginal costs an exact count."""
 
 
 def run() -> Iterator[Table]:
-    need("pycmsgen", "pyunigen", "pyganak")
+    need("pycmsgen", "pyunigen")
     import numpy as np
 
     from bench.peers import samplers
@@ -23,8 +21,9 @@ def run() -> Iterator[Table]:
     table = Table(
         f"{N} samples, from a fresh process",
         ["Problem", "Sampler", "Guarantee", "Seconds", "Peak MB", "Mean error", "Largest error"],
-        "Errors are those of some variables' chances of being true, against pyganak's exact"
-        " counts; noise alone gives a mean of up to 0.013. The marginals of 30-queens are unknown.",
+        "Errors are those of the shown variables' chances of being true, against exact contraction"
+        " with ten times the effort; noise alone gives a mean of up to 0.013. The marginals of"
+        " 30-queens are unknown.",
     )
     for name in chosen(PROBLEMS):
         path = None if name == "30-queens" else str(corpus(f"cnf/{name}.cnf"))
@@ -68,21 +67,9 @@ def _is_peaceful(columns: list[int]) -> bool:
     return all(len(taken) == len(columns) for taken in lines)
 
 
-def exact_shares(path: str) -> dict[int, float]:
-    """For some evenly spaced shown variables, the share of the solutions in which each is true."""
-    import pyganak
+def exact_shares(path: str) -> dict[str, float]:
+    """For each shown variable, the share of the solutions in which it is true."""
+    import jaxcsp as csp
 
-    from bench.peers.cnf import read
-
-    formula = read(path)
-    shown = sorted(set(formula.shown or range(1, formula.variables + 1)))
-
-    def count(*units: list[int]) -> int:
-        counter = pyganak.Counter()
-        counter.new_vars(formula.variables)
-        counter.add_clauses([*formula.clauses, *units])
-        counter.set_sampling_set(shown)
-        return counter.count()
-
-    total = count()
-    return {v: count([v]) / total for v in shown[:: -(-len(shown) // CHECKED)]}
+    marginals = csp.compile(csp.read(path), effort=10).marginals()
+    return {name: float(chances[1]) for name, chances in marginals.items()}

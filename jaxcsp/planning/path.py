@@ -121,7 +121,8 @@ class Path:
             operands = size[step.left] + size[step.right]
             # Beside the result: rearranged operands, and two partial sums.
             peak = max(peak, held + operands + 3 * size[result])
-            held += size[result] * (2 if keep else 1) - (0 if keep else operands)
+            # What is kept is copied for the kernel, and the allocator holds on to some of the rest.
+            held += 5 * size[result] // 2 if keep else size[result] - operands
         return BYTES_PER_CELL * max(peak, held)
 
 
