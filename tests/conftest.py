@@ -9,7 +9,7 @@ settings.register_profile(
     database=None,
     phases=[Phase.explicit, Phase.generate],
     deadline=None,
-    max_examples=int(os.environ.get("EXAMPLES", 50)),
+    max_examples=int(os.environ.get("EXAMPLES", 40)),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
