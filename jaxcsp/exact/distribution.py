@@ -1,5 +1,6 @@
 """A contracted network under one set of weights, as a source of records."""
 
+import gc
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -176,6 +177,7 @@ class _DenseSource:
         for number, fixed in enumerate(self.part.slices(self.path, together=1)):
             if len(mine := np.flatnonzero(chosen == number)):
                 self._write_slice(records, key, indexes, mine, fixed)
+                gc.collect(0)  # which is when JAX lets go of the slice's tables
         return records
 
     def _write_slice(self, records: Ints, key: Any, indexes: Ints, mine: Ints, fixed: Ints) -> None:
