@@ -40,7 +40,7 @@ def test_grid_whole_and_in_slices(memory):
     assert s.count == 2**25
     ones = sum(np.array(row) * w for row, w in last_row.items()) / math.exp(log_z)
     assert s.marginals()["x"][-1, :, 1] == pytest.approx(ones)
-    assert_distributed(list(map(tuple, s.sample(0, 8001)["x"][:, -1].tolist())), last_row)
+    assert_distributed(list(map(tuple, s.sample(0, 20_001)["x"][:, -1].tolist())), last_row)
 
 
 def test_slices_trade_time_for_memory():

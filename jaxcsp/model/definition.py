@@ -45,12 +45,12 @@ class Definition:
     def __getitem__(self, name: str) -> Any:
         """The variable or array of this name; or one element, as in `m["q[3]"]`."""
         found = self.variables.get(name, self._named.get(name))
+        if found is not None:
+            return found
         if isinstance(name, Variable):
             raise InputError(f"a variable goes by its name here: write {name.name!r}")
-        if found is None:
-            hint = "; an element is written as in q[0][1]" * ("," in str(name) or "[" in str(name))
-            raise InputError(f"the model has no variable named {shown(name)}{hint}")
-        return found
+        hint = "; an element is written as in q[0][1]" * ("," in str(name) or "[" in str(name))
+        raise InputError(f"the model has no variable named {shown(name)}{hint}")
 
     def __contains__(self, name: str) -> bool:
         return name in self.variables or name in self._named

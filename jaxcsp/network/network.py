@@ -40,14 +40,8 @@ class Terms:
     def with_costs(self, costs: Ints) -> "Terms":
         """These terms, and after them some that are only costs."""
         zero, none = np.zeros(len(costs)), np.full(len(costs), -1)
-        more = (zero, costs, none, zero, none)
-        return Terms(
-            *map(
-                np.append,
-                (self.log_weight, self.cost, self.parameter, self.share, self.stage),
-                more,
-            )
-        )
+        own = (self.log_weight, self.cost, self.parameter, self.share, self.stage)
+        return Terms(*map(np.append, own, (zero, costs, none, zero, none)))
 
 
 @dataclass(frozen=True, eq=False)
