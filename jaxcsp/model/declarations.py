@@ -14,6 +14,7 @@ from jaxcsp.model import functions
 from jaxcsp.model.cells import Cells, beyond, merged, unsettled
 from jaxcsp.model.definition import Definition
 from jaxcsp.model.domain import Domain, as_integer
+from jaxcsp.model.encoding import MAX_WIDTH, Encoding
 from jaxcsp.model.expression import (
     Expr,
     Labels,
@@ -35,7 +36,6 @@ from jaxcsp.model.statements import Rule
 
 Shape = int | Sequence[int] | None
 
-MAX_WIDTH = 1 << 16
 _BIT = Domain(((0, 1),))
 _MISSING = " does not exist"
 
@@ -83,13 +83,26 @@ class Declarations(Definition):
         return self._declare(name, each, len(each) if shape is None else shape, length)
 
     def enum(
-        self, name: str, values: Iterable[Hashable], shape: Shape = None, length: Any = None
+        self,
+        name: str,
+        values: Iterable[Hashable],
+        shape: Shape = None,
+        length: Any = None,
+        *,
+        codes: Iterable[int] | None = None,
+        width: int | None = None,
     ) -> Any:
         """Declare a variable that takes one of some labels.
+
+        `codes` has a distinct number for each label, and `width` is the bits that hold one, as in
+        a SystemVerilog enum. A negative code makes them signed. They are kept as the variable's
+        `encoding`, for memh files alone: rules and samples still go by the labels.
 
         >>> import jaxcsp as csp
         >>> csp.Model().enum("op", ["load", "store"]) == "load"
         (op == 'load')
+        >>> csp.Model().enum("op", ["load", "store"], codes=[0x03, 0x23], width=7).encoding
+        Encoding(codes=(3, 35), width=7)
         """
         labels = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
         if isinstance(values, str) or len(set(labels)) < len(labels):
@@ -98,9 +111,13 @@ class Declarations(Definition):
             labels = tuple(sorted(labels, key=repr))
         if isinstance(values, ZincLabels):
             labels = values
-        return self._declare(
-            name, domain_of(name, range(len(labels))), shape, length, labels=labels
-        )
+        domain, encoding = domain_of(name, range(len(labels))), None
+        if codes is not None or width is not None:
+            encoding = Encoding.of(name, len(labels), codes, width)
+        declared = self._declare(name, domain, shape, length, labels=labels)
+        for variable in flatten(declared):
+            variable.encoding = encoding
+        return declared
 
     def bits(
         self, name: str, width: int, signed: bool = False, shape: Shape = None, length: Any = None

@@ -13,6 +13,7 @@ from jaxcsp.errors import InputError, shown
 from jaxcsp.model import operators
 from jaxcsp.model.cells import Cells, beyond, merged, unsettled
 from jaxcsp.model.domain import Domain, as_integer
+from jaxcsp.model.encoding import Encoding
 from jaxcsp.model.labels import is_numbered
 from jaxcsp.model.relation import Relation
 from jaxcsp.model.text import expression_text
@@ -271,11 +272,12 @@ class Expr:
 class Variable(Expr):
     """One scalar unknown. `key` is the name it was declared under, `name` includes its index."""
 
-    __slots__ = ("domain", "key", "name", "number")
+    __slots__ = ("domain", "encoding", "key", "name", "number")
 
     def __init__(self, owner: object, number: int, key: str, name: str, domain: Domain) -> None:
         super().__init__("variable", (), None, domain.lo, domain.hi)
         self.owner, self.number, self.key, self.name, self.domain = owner, number, key, name, domain
+        self.encoding: Encoding | None = None  # of an enum that was declared with one
 
     @property
     def resting(self) -> int:

@@ -7,8 +7,8 @@ import numpy as np
 from jaxcsp.errors import InputError, shown
 from jaxcsp.model import functions
 from jaxcsp.model.cells import merged
-from jaxcsp.model.declarations import MAX_WIDTH
 from jaxcsp.model.domain import as_integer
+from jaxcsp.model.encoding import MAX_WIDTH
 from jaxcsp.model.expression import Variable, condition, conjunction, flatten, narrow, node, number
 from jaxcsp.model.lengths import exists, held, terms
 from jaxcsp.model.stages import Staging, logarithm

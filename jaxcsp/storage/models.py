@@ -57,6 +57,9 @@ def _put_variable(name: str, declared: Any) -> dict[str, Any]:
         kind = {"kind": "enum", "values": [_put_label(label) for label in first.labels]}
         if isinstance(first.labels, ZincLabels):
             kind["minizinc"] = True
+        if first.encoding is not None:
+            kind["codes"] = list(map(put_integer, first.encoding.codes))
+            kind["width"] = first.encoding.width
     elif first.width is not None:
         kind = {"kind": "bits", "width": first.width, "signed": first.lo < 0}
     else:
@@ -71,7 +74,9 @@ def _declare(model: Model, data: dict[str, Any]) -> None:
             model.boolean(name, shape)
         case "enum":
             labels = tuple(map(_get_label, data["values"]))
-            model.enum(name, ZincLabels(labels) if data.get("minizinc") else labels, shape)
+            labels = ZincLabels(labels) if data.get("minizinc") else labels
+            codes = map(get_integer, data["codes"]) if "codes" in data else None
+            model.enum(name, labels, shape, codes=codes, width=data.get("width"))
         case "bits":
             model.bits(name, data["width"], data["signed"], shape)
         case "integer":
