@@ -30,6 +30,8 @@ class Definition:
         self.weights: list[Weight | WeightTable] = []
         self.costs: list[Expr] = []
         self.stages: list[Stage] = []
+        self.cycles: dict[Variable, Expr | None] = {}
+        """The cyclic variables, in order, each with where it exists if that is not everywhere."""
         self.states: dict[Variable, int | None] = {}
         """The variables that the caller sets, each with the code of its default if it has one."""
         self.lengths: dict[str, Length] = {}

@@ -1,4 +1,4 @@
-"""What is drawn before the rest: `solve_first` and `dist`."""
+"""What is drawn before the rest: `cycle`, `solve_first` and `dist`."""
 
 import math
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ from jaxcsp.model.expression import (
     number,
     variables_of,
 )
-from jaxcsp.model.lengths import Length, filled
+from jaxcsp.model.lengths import Length, exists, filled
 from jaxcsp.model.statements import Stage
 
 Shares = tuple[tuple[Domain, float], ...]
@@ -41,6 +41,38 @@ class Staging(Declarations):
         super().__init__()
         # For a length and the name of a dist: the stages that were added for its cells' sake.
         self._length_stages: dict[tuple[Length, str | None], list[Stage]] = {}
+
+    def cycle(self, *variables: Any) -> None:
+        """Draw each of these first, and let it take all its possible values before it repeats one.
+
+        This is SystemVerilog's `randc`. Each cell of an array cycles by itself.
+
+        >>> import jaxcsp as csp
+        >>> m = csp.Model()
+        >>> flag = m.boolean("flag")
+        >>> m.require(csp.implies(flag, m.bits("payload", 10) == 0))
+        >>> m.cycle(flag)
+        >>> round(csp.compile(m).probability(flag), 6)
+        0.5
+        """
+        scalars = [self._own(item) for item in flatten(variables)]
+        for variable in scalars:
+            if not isinstance(variable, Variable):
+                raise InputError(f"only a variable can cycle, and {variable} is not one")
+        ahead = sum(where is None for where in self.cycles.values())
+        for variable in scalars:
+            if variable in self.cycles:
+                continue
+            blocks = dict.fromkeys([self._exists.get(variable), self._guard])
+            tests = [block for block in blocks if block is not None]
+            guard = conjunction(tests) if len(tests) > 1 else next(iter(tests), None)
+            tests += [exists(variable.cells)] if variable.cells else []
+            self.cycles[variable] = conjunction(tests) if tests else None
+            if tests:  # It has to wait for whatever settles whether it exists.
+                self.stages += self._expanded(Stage((variable,)), guard)
+            else:
+                self.stages.insert(ahead, Stage((variable,)))
+                ahead += 1
 
     def solve_first(self, *values: Any) -> None:
         """Draw these uniformly among their combinations that have a solution, then the rest.
