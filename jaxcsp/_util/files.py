@@ -51,7 +51,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             sys.stdout.flush()  # What was printed earlier comes first.
             yield _forward_only(sys.stdout.buffer)
             sys.stdout.buffer.flush()
-        elif _is_stream(name):
+        elif is_stream(name):
             with open(name, "ab") as file:
                 yield _forward_only(file)
         else:
@@ -63,8 +63,9 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
         raise InputError(f"cannot write it: {error.strerror or error}", name) from None
 
 
-def _is_stream(name: str) -> bool:
-    if os.path.abspath(name).startswith(_DESCRIPTORS) or not os.path.basename(name):
+def is_stream(name: str) -> bool:
+    """Whether a path names something that can be written to, but not replaced."""
+    if name == "-" or os.path.abspath(name).startswith(_DESCRIPTORS) or not os.path.basename(name):
         return True  # A name that ends in a slash fails in `open`, with the right message.
     return os.path.exists(name) and not os.path.isfile(name)
 

@@ -33,9 +33,9 @@ class _Verdict:
 def command(problem: Problem, assignments: Sequence[str], partial: bool) -> None:
     """Name the hard rules that assignments break.
 
-    They come from a CSV, JSON Lines or .npz file ("-" is standard input), or as NAME=VALUE. The
-    rules are evaluated as they were written, by none of the code that samples, and a weight of 0
-    is one of them. The exit status is 1 if any is broken.
+    They come from a CSV, JSON Lines, .npz or memh file ("-" is standard input), or as NAME=VALUE.
+    The rules are evaluated as they were written, by none of the code that samples, and a weight of
+    0 is one of them. The exit status is 1 if any is broken.
     """
     verdict = _judge(problem.model, _batches(problem, assignments), partial)
     if problem.json:

@@ -10,7 +10,7 @@ import jaxcsp as csp
 from jaxcsp.api.methods import METHODS
 from jaxcsp.budget import report
 from jaxcsp.cli.console import progress, say
-from jaxcsp.cli.options import output_option, random_seed_option
+from jaxcsp.cli.options import PATH, output_option, random_seed_option
 from jaxcsp.cli.problem import Command, Problem, problem_options
 from jaxcsp.errors import InputError
 from jaxcsp.io.samples.writing import FORMATS, format_of, write_samples
@@ -52,6 +52,12 @@ def _method_options(command: Command) -> Command:
 @random_seed_option
 @output_option
 @click.option("--format", type=click.Choice(FORMATS), help="The output's format.  [default: csv]")
+@click.option(
+    "--package",
+    type=PATH,
+    metavar="FILE",
+    help="memh: where to write the SystemVerilog package.  [default: OUT_pkg.sv]",
+)
 @click.option("--distinct", is_flag=True, help="Draw no solution twice.")
 @click.option(
     "--method",
@@ -63,7 +69,13 @@ def _method_options(command: Command) -> Command:
 @_method_options
 @problem_options
 def command(
-    problem: Problem, n: int, seed: int, output: str, format: str | None, **drawing: Any
+    problem: Problem,
+    n: int,
+    seed: int,
+    output: str,
+    format: str | None,
+    package: str | None,
+    **drawing: Any,
 ) -> None:
     """Draw solutions at random.
 
@@ -78,7 +90,7 @@ def command(
     if on_screen and format == "npz":
         raise InputError("an .npz archive is not text: give -o OUT.npz")
     drawing = {name: value for name, value in drawing.items() if value is not None}
-    write_samples(_chunks(problem, seed, n, drawing, on_screen), output, format)
+    write_samples(_chunks(problem, seed, n, drawing, on_screen), output, format, package)
 
 
 def _chunks(

@@ -1,4 +1,4 @@
-"""`read_samples`: assignments from a CSV, JSON Lines or `.npz` file, a batch at a time."""
+"""`read_samples`: assignments from a CSV, JSON Lines, `.npz` or memh file, a batch at a time."""
 
 import codecs
 import csv
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from jaxcsp._util.files import Path
 from jaxcsp.errors import InputError, shown
 from jaxcsp.io.samples.labels import unguarded
+from jaxcsp.io.samples.memh.files import is_memh, read_memh
 from jaxcsp.io.samples.values import parse_json, scalars, value_reader
 from jaxcsp.model import Array, Model, Variable
 from jaxcsp.model.lists import padded
@@ -39,6 +40,8 @@ def read_samples(path: Path, model: Model) -> Iterator[Batch]:
             file: Any = raw
             if file.peek(4).startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 yield from _npz_batches(file, model, size)
+            elif is_memh(name, file.peek(), model):
+                yield from read_memh(file, name, model)
             else:
                 yield from _batches(_text_rows(file, model), size)
     except OSError as error:

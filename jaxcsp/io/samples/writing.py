@@ -3,13 +3,14 @@
 import os
 from collections.abc import Iterable
 
-from jaxcsp._util.files import Path, atomic_write
+from jaxcsp._util.files import Path, atomic_write, is_stream, name_of
 from jaxcsp.errors import InputError, shown
+from jaxcsp.io.samples.memh.files import write_memh
 from jaxcsp.io.samples.npz import write_npz
 from jaxcsp.io.samples.text import write_csv, write_dimacs, write_jsonl
 from jaxcsp.sampling.samples import Samples
 
-FORMATS = ("csv", "jsonl", "npz", "dimacs")
+FORMATS = ("csv", "jsonl", "npz", "dimacs", "memh")
 
 _TEXT_WRITERS = {"csv": write_csv, "jsonl": write_jsonl, "dimacs": write_dimacs}
 _ENDINGS = {**{f".{name}": name for name in FORMATS}, ".json": "jsonl", ".ndjson": "jsonl"}
@@ -28,14 +29,21 @@ def format_of(path: Path, default: str = "csv") -> str:
     return _ENDINGS.get(ending, default)
 
 
-def write_samples(chunks: Iterable[Samples], path: Path, format: str | None = None) -> None:
+def write_samples(
+    chunks: Iterable[Samples], path: Path, format: str | None = None, package: Path | None = None
+) -> None:
     """Write chunks of one model's samples as one file; "-" is standard output.
 
     The file is opened before the first chunk is asked for, and replaced only after the last.
+    `package` is the file for the SystemVerilog package of memh samples, if not the one beside them.
     """
     format = format or format_of(path)
     if format not in FORMATS:
         raise InputError(f"the format must be one of {', '.join(FORMATS)}, not {shown(format)}")
+    if format == "memh":
+        return write_memh(chunks, name_of(path), None if package is None else name_of(package))
+    if package is not None:
+        raise InputError(f"only memh samples have a package, and these are {format}")
     with atomic_write(path) as file:
         if format == "npz":
             write_npz(chunks, file, _scratch_folder(path))
@@ -45,6 +53,4 @@ def write_samples(chunks: Iterable[Samples], path: Path, format: str | None = No
 
 def _scratch_folder(path: Path) -> str | None:
     """The output's own folder if it is a file, since the system's may be small, or in memory."""
-    target = os.path.realpath(path)
-    is_stream = path == "-" or (os.path.exists(path) and not os.path.isfile(target))
-    return None if is_stream else os.path.dirname(target)
+    return None if is_stream(name_of(path)) else os.path.dirname(os.path.realpath(path))
