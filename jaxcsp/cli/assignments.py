@@ -118,13 +118,14 @@ def _members(model: Model, flags: Array, text: str) -> list[tuple[Variable, Any]
     return [(flag, member in members) for flag, member in zip(flags, possible, strict=True)]
 
 
-def parse_definitions(settings: Iterable[str]) -> dict[str, str]:
-    """The text that each -D NAME=VALUE gives to its name."""
+def parse_definitions(settings: Iterable[str], macros: bool = False) -> dict[str, str]:
+    """The text that each -D NAME=VALUE gives to its name. A macro with no value is 1."""
     values: dict[str, str] = {}
     for setting in settings:
         name, divider, value = (part.strip() for part in setting.partition("="))
-        if not divider:
+        if not divider and not macros:
             raise InputError(f"-D takes NAME=VALUE, not {shown(setting)}")
+        value = value if divider else "1"
         if values.setdefault(name, value) != value:
             raise InputError(f"{name} is defined as two different values")
     return values

@@ -17,7 +17,34 @@ FILE_OPTIONS = [
         "--data", type=PATH, multiple=True, metavar="FILE", help="MiniZinc data. Repeatable."
     ),
     click.option(
-        "-D", "--define", multiple=True, metavar="NAME=VALUE", help="Set a parameter. Repeatable."
+        "-D",
+        "--define",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Set a parameter or a macro. Repeatable.",
+    ),
+    click.option("--top", metavar="CLASS", help="The SystemVerilog class to randomize."),
+    click.option(
+        "-I",
+        "--include",
+        multiple=True,
+        metavar="DIR",
+        help="Find included files here. Repeatable.",
+    ),
+    click.option(
+        "-f",
+        "--file-list",
+        type=PATH,
+        multiple=True,
+        metavar="FILE",
+        help="A simulator's list of sources. Repeatable.",
+    ),
+    click.option(
+        "--with",
+        "inline",
+        multiple=True,
+        metavar="TEXT",
+        help="Add a constraint, as `randomize() with` does. Repeatable.",
     ),
     click.option(
         "--own-indices", is_flag=True, help="Name array cells by FILE's indices, not from 0."
@@ -28,7 +55,7 @@ FILE_OPTIONS = [
     click.option("--input-format", metavar="NAME", help="FILE's format, if it cannot be told."),
     click.option("--encoding", metavar="NAME", help="FILE's text encoding, if it cannot be told."),
 ]
-data_argument = click.argument("more_files", nargs=-1, type=PATH, metavar="[DATA]...")
+data_argument = click.argument("more_files", nargs=-1, type=PATH, metavar="[MORE FILES]...")
 COMPILE_OPTIONS = [
     click.option(
         "--project", multiple=True, metavar="NAMES", help="Keep only these variables: a,b,c."

@@ -20,6 +20,7 @@ from jaxcsp.cli.console import say, verbosely
 from jaxcsp.cli.options import COMPILE_OPTIONS, FILE_OPTIONS, data_argument
 from jaxcsp.errors import InputError, Unsatisfiable
 from jaxcsp.io import formats
+from jaxcsp.io.formats import detect
 from jaxcsp.io.samples.indices import OwnIndices
 from jaxcsp.io.samples.reading import Batch, read_samples
 from jaxcsp.model import Model
@@ -28,6 +29,7 @@ from jaxcsp.tuning import load_weights
 Command = Callable[..., None]
 
 _READING = ("evidence", "no_projection", "data", "define", "input_format", "encoding")
+_SYSTEMVERILOG = ("top", "include", "file_list", "inline")
 _GIVEN = re.compile(r"(?<=^given ).*?(?= = )")
 _COMPILING = ("sigma", "project", "gap", "objective_bound", "memory", "effort", "order", "path")
 
@@ -43,6 +45,11 @@ class Problem:
     no_projection: bool | None = None
     data: Sequence[str] | None = None
     define: Sequence[str] | None = None
+    top: str | None = None
+    include: Sequence[str] | None = None
+    sources: Sequence[str] | None = None
+    file_list: Sequence[str] | None = None
+    inline: Sequence[str] | None = None
     own_indices: bool = False
     input_format: str | None = None
     encoding: str | None = None
@@ -73,7 +80,9 @@ class Problem:
     def _read(self) -> Model | csp.Sampler:
         Budget.of(self.memory, 1.0 if self.effort is None else self.effort)  # fail before reading
         if self.is_compiled:
-            self._refuse(*_READING, *_COMPILING)
+            self._refuse(*_READING, *_SYSTEMVERILOG, *_COMPILING)
+            if self.sources:
+                raise InputError("it is compiled already, and takes no further sources", self.file)
             return csp.load(self.file)
         with redirect_stdout(sys.stderr):  # What a Python file prints is not our result.
             return formats.read(
@@ -82,9 +91,19 @@ class Problem:
                 evidence=self.evidence,
                 projection=not self.no_projection,
                 data=self.data,
-                define=parse_definitions(self.define or ()),
+                define=parse_definitions(self.define or (), macros=self._may_have_macros),
                 encoding=self.encoding,
+                top=self.top,
+                include=self.include,
+                sources=self.sources,
+                file_lists=self.file_list,
+                inline=self.inline,
             )
+
+    @property
+    def _may_have_macros(self) -> bool:
+        named = _is_systemverilog(self.file, self.input_format)
+        return named or any(getattr(self, name) for name in _SYSTEMVERILOG)
 
     @property
     def model(self) -> Model:
@@ -156,16 +175,15 @@ class Problem:
 
     def protect(self, output: str, *others: str | None) -> None:
         """Refuse to write over a file that the problem is read from, or one of `others`."""
-        for file in filter(
-            None, [self.file, self.evidence, self.weights, *(self.data or ()), *others]
-        ):
+        more = [*(self.data or ()), *(self.sources or ()), *(self.file_list or ())]
+        for file in filter(None, [self.file, self.evidence, self.weights, *more, *others]):
             if os.path.isfile(file) and os.path.isfile(output) and os.path.samefile(file, output):
                 raise InputError("this is an input, so it cannot be the output too", output)
 
     def _refuse(self, *names: str) -> None:
         for name in names:
             if getattr(self, name) is not None:
-                option = "--" + name.replace("_", "-")
+                option = "--" + name.replace("_", "-").replace("inline", "with")
                 cause = f"it is compiled already, and {option} needs the problem file"
                 raise InputError(cause, self.file)
 
@@ -191,7 +209,10 @@ def _with_problem(command: Command, options: Sequence[Callable[[Command], Comman
         # MiniZinc takes its files in any order.
         files = [ours["file"], *more]
         first = next((at for at, file in enumerate(files) if file.lower().endswith(".mzn")), 0)
-        ours["file"], ours["data"] = files.pop(first), (*files, *ours["data"])
+        ours["file"] = files.pop(first)
+        is_class = _is_systemverilog(ours["file"], ours["input_format"])
+        ours["sources"] = tuple(x for x in files if is_class or _is_systemverilog(x))
+        ours["data"] = (*(x for x in files if x not in ours["sources"]), *ours["data"])
         problem = Problem(**{k: v for k, v in ours.items() if v != ()})
         try:
             command(problem, **arguments)
@@ -199,7 +220,7 @@ def _with_problem(command: Command, options: Sequence[Callable[[Command], Comman
             core = [_GIVEN.sub(lambda cell: problem.for_user(cell[0]), x) for x in error.core]
             raise Unsatisfiable(core, error.reason) from None
 
-    # A command can have only one list of arguments. If it has its own, data files may lead it.
+    # A command can have only one list of arguments. If it has its own, more files may lead it.
     declared = getattr(command, "__click_params__", ())
     own_list = next((x.name for x in declared if isinstance(x, click.Argument)), None)
     if own_list is None:
@@ -209,10 +230,18 @@ def _with_problem(command: Command, options: Sequence[Callable[[Command], Comman
     return run
 
 
+def _is_systemverilog(file: str, format: str | None = None) -> bool:
+    if format is None and file.lower().endswith(".f"):
+        return True
+    return (
+        detect.by_extension(file) if format is None else detect.named(format)
+    ) == "systemverilog"
+
+
 def _leading_data(arguments: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
     """A .json file at the very end may be one of samples."""
     for at, text in enumerate(arguments):
-        ending = re.search(r"\.(dzn|mzn|json)(\.(gz|xz|bz2))?$", text.lower())
+        ending = re.search(r"\.(dzn|mzn|json|s?vh?)(\.(gz|xz|bz2))?$", text.lower())
         if not ending or (ending[1] == "json" and at == len(arguments) - 1):
             return arguments[:at], arguments[at:]
     return arguments, ()

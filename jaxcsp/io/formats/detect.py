@@ -10,7 +10,7 @@ from jaxcsp.io.formats.source import Source
 
 FORMATS = (
     *("dimacs", "wcnf", "wcsp", "uai", "uai-pgmpy", "uai-pyagrum", "bif"),
-    *("xcsp", "flatzinc", "minizinc", "csv", "python"),
+    *("xcsp", "flatzinc", "minizinc", "systemverilog", "csv", "python"),
 )
 COMPRESSIONS = {".gz": "gzip", ".xz": "lzma", ".lzma": "lzma", ".bz2": "bz2"}
 
@@ -18,11 +18,15 @@ _ALIASES = {
     **{format: format for format in FORMATS},
     **{"cnf": "dimacs", "xml": "xcsp", "xcsp3": "xcsp", "fzn": "flatzinc", "mzn": "minizinc"},
     **{"tsv": "csv", "py": "python"},
+    **dict.fromkeys(("sv", "svh", "v"), "systemverilog"),
 }
 _COMMENTS = re.compile(r"(?:\s+|[#%].*|//.*|/\*(?s:.*?)\*/)*")
 _FOREIGN_COMMENTS = re.compile(r"(?:\s+|c(?!\S).*|;.*|\*(?!\s*#variable=).*|\\.*)*")
 _HEAD = 1 << 16
 _STARTS = {
+    "systemverilog": r"`[a-z]\w*\b|(import\s+\w+\s*::|typedef\s|(local)?param(eter)?\s[^;]*=)[^;]*;"
+    r"|((virtual|interface)\s+)?(class|package|module|program|interface)\s+((automatic|static)\s+)?"
+    r"\w+\s*(;|#\s*\(|\(|(extends|implements|import)\s)",
     "xcsp": r"<[?!a-zA-Z]",
     "uai": r"(?i)(MARKOV|BAYES)(\s|#.*\n)+([0-9]+(\s|$)|\Z)",
     "bif": r"(network\b[^{};\n]*\s*\{|variable\s[^{};]*\{\s*(type|property)\s)",
@@ -30,6 +34,7 @@ _STARTS = {
     r'[\s\["][^;=\n]*[:("]|(int|bool|float)\s*:|solve\s+satisfy|enum\s+\w+\s*[=;]',
 }
 _DIMACS = re.compile(r"(?im)^[ \t]*p[ \t]+[a-z]*cnf\+?[ \t]+-?[0-9]")
+_FILE_LIST = re.compile(r"(?im)\.(s?vh?|f)\s*$")
 _HARD_CLAUSE = re.compile(r"(?m)^[ \t]*h[ \t][-0-9 \t]*$")
 _NO_CLAUSE = re.compile(r"(?m)^[ \t]*+(?!c|$|(h|[0-9]+)[ \t][-0-9 \t]*$)")
 _ONLY_MINIZINC = re.compile(
@@ -62,6 +67,8 @@ def by_content(source: Source) -> str:
     """Never "python": nothing is run unless its name says that it is a program."""
     text, extension = source.text, _extension(source.name)
     head = _after(_COMMENTS, text)
+    if extension == "f" and _FILE_LIST.search(text):
+        return "systemverilog"
     if _DIMACS.search(text):
         return "dimacs"
     if _HARD_CLAUSE.search(text) and not _NO_CLAUSE.search(text):
@@ -85,7 +92,7 @@ def by_content(source: Source) -> str:
         return "csv"
     raise InputError(
         "cannot tell the file's format. Give it one of the extensions .cnf, .wcnf, .wcsp, .uai,"
-        " .bif, .xml, .fzn, .mzn, .csv and .py, or name the format"
+        " .bif, .xml, .fzn, .mzn, .sv, .csv and .py, or name the format"
     )
 
 

@@ -22,7 +22,6 @@ _FORMATS = [
     ("a Netica network", "dne dnet", r"bnet\s+\w+\s*\{", _BIF),
     ("a GeNIe network", "dsl xdsl", r"net\s+\w+\s*\{", _BIF),
     ("a UVL feature model", "uvl", r"(namespace[ \t]+\S+\s+)?features[ \t]*\n[ \t]+\S", _CNF),
-    ("SystemVerilog", "sv svh", r"((virtual\s+)?class|package|module)\s+\w+[^\n:]*;", ""),
     ("MiniZinc data", "dzn", r"(?!)", "give it as data, with its .mzn model"),
     ("JSON", "json cfn", r'(\[\s*)?\{\s*"', ""),
 ]

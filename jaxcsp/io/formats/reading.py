@@ -1,15 +1,23 @@
 """`read`: choose a file's reader, and apply the options."""
 
-import os
 from collections.abc import Iterable, Mapping
 from importlib import import_module
 from typing import Any
 
-from jaxcsp._util.files import Path
+from jaxcsp._util.files import Path, name_of
 from jaxcsp.errors import InputError, shown
 from jaxcsp.io.formats import detect, limits
 from jaxcsp.io.formats.source import Source, open_source
+from jaxcsp.io.formats.systemverilog.frontend.options import Options
 from jaxcsp.model import Model
+
+_FOR_SYSTEMVERILOG = {
+    "top": "a top class goes",
+    "include": "include folders go",
+    "sources": "further sources go",
+    "file_lists": "file lists go",
+    "inline": "inline constraints go",
+}
 
 
 def read(
@@ -21,14 +29,23 @@ def read(
     data: Path | Iterable[Path] | None = None,
     define: Mapping[str, Any] | None = None,
     encoding: str | None = None,
+    top: str | None = None,
+    include: Path | Iterable[Path] | None = None,
+    sources: Path | Iterable[Path] | None = None,
+    file_lists: Path | Iterable[Path] | None = None,
+    inline: str | Iterable[str] | None = None,
 ) -> Model:
     """The model in a problem file, which may be compressed. "-" is standard input.
 
     `format` is one of dimacs, wcnf, wcsp, uai, uai-pgmpy, uai-pyagrum, bif, xcsp, flatzinc,
-    minizinc, csv and python.
+    minizinc, systemverilog, csv and python.
     By default the extension decides, or else the content. `evidence` is a UAI evidence file, and
     `data` lists MiniZinc data files. `define` gives its parameters values, as in `{"n": 8}`; text
     there is MiniZinc's syntax. `projection=False` ignores the file's own projection.
+
+    In SystemVerilog, `top` is the class to randomize, such as "bus_pkg::item#(8)". `include` lists
+    the folders of included files, `define` the macros, `sources` further source files and
+    `file_lists` a simulator's .f files. `inline` adds constraints, as `randomize() with` does.
 
     >>> import pathlib, tempfile, jaxcsp as csp
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -40,7 +57,7 @@ def read(
     """
     chosen = None if format is None else detect.named(format)
     source = open_source(path, encoding)
-    data_files = [data] if isinstance(data, str | os.PathLike) else list(data or ())
+    data_files = _listed(data)
     with source.located():
         chosen = chosen or detect.by_extension(source.name) or detect.by_content(source)
         if evidence is not None and not chosen.startswith(("uai", "wcsp")):
@@ -49,10 +66,17 @@ def read(
             raise InputError(f"data files go with a MiniZinc model, and this one is {chosen}")
         if define is not None and not isinstance(define, Mapping):
             raise InputError(f"define must map names to values, and {shown(define)} does not")
-        if define and chosen != "minizinc":
-            raise InputError(f"definitions go with a MiniZinc model, and this one is {chosen}")
+        if define and chosen not in ("minizinc", "systemverilog"):
+            raise InputError(
+                f"definitions go with a MiniZinc model or SystemVerilog, and this one is {chosen}"
+            )
+        paths = ([name_of(x) for x in _listed(each)] for each in (include, sources, file_lists))
+        options = Options(top, *paths, _listed(inline), define or {}, encoding)
+        for name, subject in _FOR_SYSTEMVERILOG.items():
+            if getattr(options, name) and chosen != "systemverilog":
+                raise InputError(f"{subject} with SystemVerilog, and this file is {chosen}")
     data_sources = [open_source(file, encoding) for file in data_files]
-    model = parse(source, chosen, projection, data_sources, define)
+    model = parse(source, chosen, projection, data_sources, define, options)
     if evidence is not None:
         from jaxcsp.io.formats import uai
 
@@ -62,12 +86,19 @@ def read(
     return model
 
 
+def _listed(given: Any) -> list[Any]:
+    """An argument that takes one item, several or none."""
+    is_several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    return list(given) if is_several else [] if given is None else [given]
+
+
 def parse(
     source: Source,
     format: str,
     projection: bool = True,
     data: Iterable[Source] = (),
     define: Mapping[str, Any] | None = None,
+    options: Options | None = None,
 ) -> Model:
     """Run one reader. Each is imported when it is needed, to keep start-up short."""
     format, _, layout = format.partition("-")
@@ -75,6 +106,8 @@ def parse(
     with source.located(), limits.metered():
         if format in ("dimacs", "wcnf"):
             model: Model = reader(source, projection, headerless=format == "wcnf")
+        elif format == "systemverilog":
+            model = reader(source, options)
         elif layout:
             model = reader(source, layout)
         else:
