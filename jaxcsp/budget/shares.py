@@ -56,6 +56,19 @@ HUB = 0.25
 DEEPEST, DEEPEST_COUNT = 5, 40
 """How often a goal may be rewritten in cases. A count has nothing to fall back on but bits."""
 
+# A simulator's calls
+
+CALL_STATE = 0.05
+"""For a program with literals as state. Without one, each set of them is compiled on its own."""
+CALL_EXACT = 0.25
+"""For words, and again for bits. A simulation stands still meanwhile."""
+CALL_AGAIN = 0.02
+"""Of those, for constraints that could not be made exact with other literals."""
+CALL_VERDICT = 0.02
+"""For deciding a part without compiling it. Compiling decides it too."""
+ENDLESS = 1e9
+"""The effort of the SAT solver that has the last word."""
+
 # One part
 
 FEW_CELLS = 17

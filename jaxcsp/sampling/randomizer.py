@@ -68,21 +68,42 @@ class Randomizer:
         return _Quick(program, names, self._bits).draw
 
 
-class _Quick:
-    """Runs the program as Python source, with no array in between."""
+class OneAtATime:
+    """Runs a program as Python source, with no array in between.
+
+    `run(bits, inputs)` gives each scalar's code. If the next item is 0, they need to be `rescued`.
+    """
+
+    def __init__(self, program: Programmed) -> None:
+        self._program, model, planned = program, program.problem.model, program.planned
+        inputs = dict(zip(model.states, planned.program.inputs, strict=True))
+        scalars = set(model.scalars)
+        self._variables = [*model.scalars, *(x for x in program.places if x not in scalars)]
+        self.run = Single(planned.program, [inputs.get(x, x) for x in self._variables]).run
+        self.is_valid = len(model.scalars)
+
+    def rescued(self, bits: Callable[[int], int], codes: list[int]) -> list[int]:
+        """The stages that are sound have to be kept. Empty if the state leaves no solution."""
+        program, packed = self._program, 0
+        for variable, code in zip(self._variables, codes, strict=True):
+            word, shift, width = program.places[variable]
+            packed |= (code & (1 << width) - 1) << 32 * word + shift
+        record = np.frombuffer(packed.to_bytes(4 * program.words, "little"), "<u4")[:, None]
+        try:
+            record = program.finished(keys.as_key(bits(64)), np.zeros(1, np.uint32), record)
+        except Impossible:
+            return []
+        return [program.column(record, variable)[0] for variable in self._variables]
+
+
+class _Quick(OneAtATime):
+    """The same, from and to values by name."""
 
     def __init__(
         self, program: Programmed, names: Sequence[str], bits: Callable[[int], int]
     ) -> None:
-        model, planned = program.problem.model, program.planned
-        self._program, self._bits = program, bits
-        inputs = dict(zip(model.states, planned.program.inputs, strict=True))
-        self._variables = [
-            *model.scalars,
-            *(x for x in program.places if x not in set(model.scalars)),
-        ]
-        self._run = Single(planned.program, [inputs.get(x, x) for x in self._variables]).run
-        self._is_valid = len(model.scalars)
+        super().__init__(program)
+        model, self._bits = program.problem.model, bits
         self._defaults = list(model.states.values())
         slots = {variable: at for at, variable in enumerate(model.states)}
         self._writers = [(name, _writer(model[name], slots)) for name in names]
@@ -94,24 +115,11 @@ class _Quick:
         for name, write in self._writers:
             if not write(inputs, values[name]):
                 return None
-        codes = self._run(self._bits, inputs)
-        if not codes[self._is_valid] and not (codes := self._rescued(codes)):
+        codes = self.run(self._bits, inputs)
+        if not codes[self.is_valid] and not (codes := self.rescued(self._bits, codes)):
             return None
         sample = {name: read(codes) for name, read in self._readers}
         return self._cut(sample) if self._cut else sample
-
-    def _rescued(self, codes: list[int]) -> list[int]:
-        """The stages that are sound have to be kept. Empty if the state leaves no solution."""
-        program, packed = self._program, 0
-        for variable, code in zip(self._variables, codes, strict=True):
-            word, shift, width = program.places[variable]
-            packed |= (code & (1 << width) - 1) << 32 * word + shift
-        record = np.frombuffer(packed.to_bytes(4 * program.words, "little"), "<u4")[:, None]
-        try:
-            record = program.finished(keys.as_key(self._bits(64)), np.zeros(1, np.uint32), record)
-        except Impossible:
-            return []
-        return [program.column(record, variable)[0] for variable in self._variables]
 
 
 def _writer(

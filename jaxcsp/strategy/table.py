@@ -8,6 +8,7 @@ The work is done by the tasks' methods, which run the loop again on smaller task
     DRAWING, COUNT, SAMPLES ─► GOAL ─► GOAL, for each case ─► PART
     DRAWING, COUNT, SAMPLES, BOUND, TUNING ─► PROBLEM ─► PART ─► PART, for each case
     QUESTION, PARTITION ─► GOAL, PROBLEM
+    CALL ─► GOAL, PROBLEM
     CORE ─► WITNESS ─► GOAL
     OPTIMUM ─► CEILING ─► PART
 
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from jaxcsp.sampling import Sampler
     from jaxcsp.sampling.asking import PartitionTask, QuestionTask
     from jaxcsp.sampling.engine import Engine
+    from jaxcsp.simulator.drawers import CallTask, Drawer
+    from jaxcsp.simulator.layouts import Groups
     from jaxcsp.strategy.compiling import CompileTask
     from jaxcsp.strategy.deciding import CoreTask, WitnessTask
     from jaxcsp.strategy.goals import GoalTask
@@ -501,6 +504,44 @@ SAMPLES: Sequence[Route[SamplesTask, Planned | Solved | Draw]] = (
     ),
 )
 """Samples by the method `auto`."""
+
+CALL: Sequence[Route[CallTask, tuple[Groups, Drawer]]] = (
+    Route(
+        name="changing literals as state",
+        applies=lambda task: task.changing,
+        share=Share(shares.CALL_STATE),
+        run=lambda task, meter: task.with_state(meter, task.changing),
+    ),
+    Route(
+        name="often changing literals as state",
+        applies=lambda task: task.often_changing,
+        share=Share(shares.CALL_STATE),
+        run=lambda task, meter: task.with_state(meter, task.often_changing),
+    ),
+    Route(
+        name="words",
+        applies=lambda task: task.may_use_words,
+        share=Share(shares.CALL_EXACT),
+        run=lambda task, meter: task.by_program(meter),
+    ),
+    Route(
+        name="bits",
+        share=Share(shares.CALL_EXACT),
+        run=lambda task, meter: task.by_contraction(meter),
+    ),
+    Route(
+        name="words, however slow",
+        applies=lambda task: task.constant and task.constant.slow,
+        share=Share(shares.CALL_EXACT),
+        run=lambda task, meter: task.by_program(meter, may_be_slow=True),
+    ),
+    Route(
+        name="SAT solver",
+        guarantee="approximate",
+        run=lambda task, meter: task.by_solver(meter),
+    ),
+)
+"""Something to draw one part of a simulator's `randomize()` from, and which literals are state."""
 
 BOUND: Sequence[Route[BoundTask, Bound]] = (
     Route(

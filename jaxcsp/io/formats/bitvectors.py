@@ -236,6 +236,11 @@ def remainder(a: Integer, b: Integer) -> Integer:
     return choose(less(a, 0), multiply(-1, size), size)
 
 
+def modulo(a: Integer, b: Integer) -> Integer:
+    """The remainder that has the sign of `b`. A zero divisor gives 0."""
+    return _apply("mod", a, b)
+
+
 def minimum(*operands: Integer) -> Integer:
     return _apply("min", *operands)
 
