@@ -221,6 +221,17 @@ def test_the_package_tells_a_projection_and_a_changed_model(tmp_path):
         list(read_samples(tmp_path / "x.memh", changed))
 
 
+def test_a_first_line_that_is_also_a_name_is_not_taken_in_silence(tmp_path):
+    m = csp.Model()
+    m.bits("1", 2)
+    for name in "x.memh", "x.csv", "x":
+        (tmp_path / name).write_text("1\n3\n")
+    assert next(read_samples(tmp_path / "x.memh", m))["1"].tolist() == [1, 3]
+    assert next(read_samples(tmp_path / "x.csv", m))["1"].tolist() == [3]
+    with pytest.warns(Notice, match="header of CSV"):
+        assert next(read_samples(tmp_path / "x", m))["1"].tolist() == [3]
+
+
 def test_nothing_is_lost(tmp_path):
     x = csp.sample(small(), 0, 3)
 

@@ -65,10 +65,16 @@ def _start_of(path: str) -> str:
 
 def is_memh(path: str, start: bytes, model: Model) -> bool:
     """Whether a file is named as one, or starts with a number where CSV would have a name."""
+    if path.lower().endswith(".memh"):
+        return True
     first = start.partition(b"\n")[0].strip()
-    is_number = _HEX.fullmatch(first) and first.decode() not in model
-    has_digits = is_number and len(first) == min(_layout(path, model).digits, len(start))
-    return path.lower().endswith(".memh") or bool(has_digits)
+    if path.lower().endswith(".csv") or not _HEX.fullmatch(first):
+        return False
+    fits = len(first) == min(_layout(path, model).digits, len(start))
+    if fits and first.decode() in model:
+        remark = f"{first.decode()} is taken for the header of CSV: memh needs a file named .memh"
+        warnings.warn(remark, Notice, stacklevel=2)
+    return fits and first.decode() not in model
 
 
 def _layout(path: str, model: Model) -> Layout:
