@@ -33,9 +33,15 @@ def summary(module: ModuleType) -> str:
 @click.option("--all", "everything", is_flag=True, help="Run the slow sweeps too.")
 @click.option("--list", "listing", is_flag=True, help="Name the benchmarks, and run none.")
 @click.option("--only", metavar="TEXT", help="In a sweep, only the files whose names hold this.")
+@click.option("--full", is_flag=True, help="verilator: let slow peers make all their calls.")
 @click.option("--here", hidden=True, help="Run this benchmark in this process.")
 def main(
-    names: tuple[str, ...], everything: bool, listing: bool, only: str | None, here: str | None
+    names: tuple[str, ...],
+    everything: bool,
+    listing: bool,
+    only: str | None,
+    full: bool,
+    here: str | None,
 ) -> None:
     """Run the benchmarks NAMES, or else all the quick ones, on JAX's default device.
 
@@ -59,6 +65,7 @@ def main(
     for package in ("jaxcsp", "kernels"):
         compileall.compile_dir(harness.ROOT / package, quiet=1)
     os.environ[harness.ONLY] = only or ""
+    os.environ[harness.FULL] = "1" * full
     if os.environ.get("JAXCSP_CORPUS"):
         os.environ["JAXCSP_CORPUS"] = str(harness.corpus())
     print(harness.fresh(harness.machine).result, end="\n\n", flush=True)

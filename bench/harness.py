@@ -22,6 +22,7 @@ from typing import Any, Literal
 
 ROOT = Path(__file__).resolve().parent.parent
 ONLY = "JAXCSP_BENCH_ONLY"
+FULL = "JAXCSP_BENCH_FULL"
 JAX_START = "import jax; jax.jit(lambda x: x + 1)(1).block_until_ready()"
 """The least that any program which uses JAX has to do."""
 
