@@ -23,6 +23,7 @@ with atheris.instrument_imports(include=["jaxcsp.io.formats"]):
         dimacs,
         flatzinc,
         limits,
+        systemverilog,
         uai,
         wcsp,
         xcsp,
@@ -41,6 +42,7 @@ SEEDS = {
     "xcsp2": "*2.xml",
     "xcsp3": "*3.xml",
     "flatzinc": "*.fzn",
+    "systemverilog": "*.sv",
     "csv": "*.csv",
     "source": "*",  # Decompression, decoding and telling the format.
 }

@@ -10,14 +10,14 @@ from jaxcsp.io.formats.source import Source
 
 FORMATS = (
     *("dimacs", "wcnf", "wcsp", "uai", "uai-pgmpy", "uai-pyagrum", "bif"),
-    *("xcsp", "flatzinc", "minizinc", "systemverilog", "csv", "python"),
+    *("xcsp", "flatzinc", "minizinc", "systemverilog", "smtlib", "csv", "python"),
 )
 COMPRESSIONS = {".gz": "gzip", ".xz": "lzma", ".lzma": "lzma", ".bz2": "bz2"}
 
 _ALIASES = {
     **{format: format for format in FORMATS},
     **{"cnf": "dimacs", "xml": "xcsp", "xcsp3": "xcsp", "fzn": "flatzinc", "mzn": "minizinc"},
-    **{"tsv": "csv", "py": "python"},
+    **{"tsv": "csv", "py": "python", "smt2": "smtlib", "smt": "smtlib"},
     **dict.fromkeys(("sv", "svh", "v"), "systemverilog"),
 }
 _COMMENTS = re.compile(r"(?:\s+|[#%].*|//.*|/\*(?s:.*?)\*/)*")
@@ -33,6 +33,7 @@ _STARTS = {
     "flatzinc": r"(predicate|var|array|constraint|solve|include|par|function|set\s+of)"
     r'[\s\["][^;=\n]*[:("]|(int|bool|float)\s*:|solve\s+satisfy|enum\s+\w+\s*[=;]',
 }
+_SMTLIB = re.compile(r"\(\s*(set-(logic|info|option)|declare-\w+|define-\w+|assert|push)[\s(]")
 _DIMACS = re.compile(r"(?im)^[ \t]*p[ \t]+[a-z]*cnf\+?[ \t]+-?[0-9]")
 _FILE_LIST = re.compile(r"(?im)\.(s?vh?|f)\s*$")
 _HARD_CLAUSE = re.compile(r"(?m)^[ \t]*h[ \t][-0-9 \t]*$")
@@ -73,6 +74,8 @@ def by_content(source: Source) -> str:
         return "dimacs"
     if _HARD_CLAUSE.search(text) and not _NO_CLAUSE.search(text):
         return "wcnf"
+    if _SMTLIB.match(_after(_FOREIGN_COMMENTS, head)):
+        return "smtlib"
     if refusal := foreign.by_start(_after(_FOREIGN_COMMENTS, head)):
         raise InputError(refusal)
     for format, pattern in _STARTS.items():
@@ -92,7 +95,7 @@ def by_content(source: Source) -> str:
         return "csv"
     raise InputError(
         "cannot tell the file's format. Give it one of the extensions .cnf, .wcnf, .wcsp, .uai,"
-        " .bif, .xml, .fzn, .mzn, .sv, .csv and .py, or name the format"
+        " .bif, .xml, .fzn, .mzn, .sv, .smt2, .csv and .py, or name the format"
     )
 
 

@@ -38,7 +38,7 @@ def read(
     """The model in a problem file, which may be compressed. "-" is standard input.
 
     `format` is one of dimacs, wcnf, wcsp, uai, uai-pgmpy, uai-pyagrum, bif, xcsp, flatzinc,
-    minizinc, systemverilog, csv and python.
+    minizinc, systemverilog, smtlib, csv and python.
     By default the extension decides, or else the content. `evidence` is a UAI evidence file, and
     `data` lists MiniZinc data files. `define` gives its parameters values, as in `{"n": 8}`; text
     there is MiniZinc's syntax. `projection=False` ignores the file's own projection.
@@ -70,8 +70,10 @@ def read(
             raise InputError(
                 f"definitions go with a MiniZinc model or SystemVerilog, and this one is {chosen}"
             )
-        paths = ([name_of(x) for x in _listed(each)] for each in (include, sources, file_lists))
-        options = Options(top, *paths, _listed(inline), define or {}, encoding)
+        folders, files, lists = (
+            [*map(name_of, _listed(x))] for x in (include, sources, file_lists)
+        )
+        options = Options(top, folders, files, lists, _listed(inline), define or {}, encoding)
         for name, subject in _FOR_SYSTEMVERILOG.items():
             if getattr(options, name) and chosen != "systemverilog":
                 raise InputError(f"{subject} with SystemVerilog, and this file is {chosen}")

@@ -142,6 +142,8 @@ def test_a_class_that_cannot_be_chosen(text, top, message):
         ("class item;\nrand string x; endclass", "a.sv:2: .*string"),
         ("class item; rand int x; constraint c; endclass\nconstraint item::c { x[1:2][3]; }", "a.sv:2"),
         ("class b extends\ngone; endclass class item; b h; rand int x; constraint c { h.y; } endclass", "a.sv:1: .*'gone'"),
+        ("class item; rand int x; int n;\nconstraint c { solve n[0] before x; } endclass", "a.sv:2: .*random variable"),
+        ("class item; rand int x;\nfunction void randomize(); endfunction endclass", "a.sv:2: .*overrid"),
         ("class item; rand int x;\nrand bit x; endclass", "a.sv:2: redefinition"),
         ("class item; rand int x; constraint c {}\nconstraint c {} endclass", "a.sv:2: redef"),
         ("class item; randc bit x;\nconstraint c { soft x; } endclass", "a.sv:2: 'randc'"),
@@ -168,6 +170,7 @@ def test_what_could_change_the_meaning_stops_the_read(text, pattern):
     [
         ITEM.replace("endclass", "task t(); gone(); endtask gone y; int z = gone; endclass"),
         ITEM.replace("endclass", "extern task t(); virtual gone_if vif; endclass"),
+        ITEM.replace("endclass", "rand struct packed { bit a; } s; constraint o { solve s.a before x[1:0]; } endclass"),
         ITEM + "class other extends gone; rand gone y; constraint c { z; } endclass",
         ITEM + "module tb; import gone_pkg::*; gone u(); initial y = 1; endmodule",
         ITEM.replace("endclass", "constraint left_for_a_test; endclass"),

@@ -18,6 +18,7 @@ HOST = "jaxcsp$host"
 _CLASSES = (SymbolKind.ClassType, SymbolKind.GenericClassDef)
 _BLOCKS = (SymbolKind.GenerateBlock, SymbolKind.GenerateBlockArray, SymbolKind.InstanceArray)
 _PROCEDURAL = (SymbolKind.StatementBlock, SymbolKind.Subroutine)
+_RANDOM = (RandMode.Rand, RandMode.RandC)
 _MOST_LISTED = 30
 
 
@@ -54,7 +55,7 @@ def lineage(cls: Any) -> list[Any]:
 
 
 def is_rand(member: Any) -> bool:
-    return bool(member.kind == SymbolKind.ClassProperty and member.randMode != RandMode.None_)
+    return bool(member.kind == SymbolKind.ClassProperty and member.randMode in _RANDOM)
 
 
 class Classes:

@@ -4,13 +4,21 @@ A testbench is seldom whole without its simulator, its design and all of UVM. So
 as in a task or another class, is no reason to stop.
 """
 
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
 from pyslang import Diags
-from pyslang.ast import LookupFlags, LookupLocation, Symbol, SymbolKind
+from pyslang.ast import (
+    ExpressionKind,
+    LookupFlags,
+    LookupLocation,
+    SolveBeforeConstraint,
+    Symbol,
+    SymbolKind,
+)
 from pyslang.syntax import SyntaxKind, SyntaxNode
 
 from jaxcsp.errors import InputError
@@ -22,6 +30,7 @@ _ILLEGAL = {
     *(Diags.Redefinition, Diags.RedefinitionDifferentType, Diags.MemberImplNotFound),
     *(Diags.ParameterDoesNotExist, Diags.RangeSelectReversed, Diags.UnknownSystemName),
 }
+_OF_THE_CLASS = {Diags.InvalidMethodOverride, Diags.InvalidRandomizeOverride}
 _MISSING = {Diags.UnknownPackage, Diags.UnknownClassOrPackage}
 _VARIABLES = (SymbolKind.ClassProperty, SymbolKind.Variable)
 _CLASSES = (SymbolKind.ClassType, SymbolKind.GenericClassDef)
@@ -30,6 +39,7 @@ _FOLLOWED = (
     *(SymbolKind.Subroutine, *_VARIABLES, *_CLASSES),
 )
 _NAMES = (SyntaxKind.IdentifierName, SyntaxKind.IdentifierSelectName, SyntaxKind.ClassName)
+_SELECTS = (ExpressionKind.MemberAccess, ExpressionKind.ElementSelect, ExpressionKind.RangeSelect)
 _MOST_SHOWN = 3
 _GIVE_UVM = "the stand-in for UVM lacks it, so give UVM's src folder with -I"
 
@@ -50,7 +60,27 @@ class Faults:
     def errors(self) -> list[Any]:
         """Asking binds all that is not bound yet, and nothing is added afterwards."""
         found = self._compilation.getSemanticDiagnostics()
-        return [each for each in found if each.isError() or each.code in _ILLEGAL]
+        return [
+            each
+            for each in found
+            if (each.isError() or each.code in _ILLEGAL) and not self._orders_a_field(each)
+        ]
+
+    def _orders_a_field(self, diagnostic: Any) -> bool:
+        """Simulators let `solve before` name a part of a rand variable, and slang does not."""
+        if diagnostic.code != Diags.BadSolveBefore:
+            return False
+        orders: list[Any] = []
+        diagnostic.symbol.visit(lambda x: isinstance(x, SolveBeforeConstraint) and orders.append(x))
+        for target in (x for order in orders for x in (*order.solve, *order.after)):
+            if self._places.covers(target.sourceRange, diagnostic.location):
+                while target.kind in _SELECTS and not (
+                    target.kind == ExpressionKind.MemberAccess and is_rand(target.member)
+                ):
+                    target = target.value
+                symbol = target.getSymbolReference()
+                return symbol is not None and is_rand(symbol)
+        return False
 
     def check(self, top: Any, inline: Any | None) -> None:
         """Raise the first error that could change what `top` means."""
@@ -63,6 +93,7 @@ class Faults:
         for cls in classes:
             found += self._inside([cls.syntax.name, cls.syntax.extendsClause], cls)
             found += self._inside([body.name for body in self._bodies_of(cls.name)], cls)
+            found += [x for x in self._inside([cls.syntax], cls) if x.code in _OF_THE_CLASS]
         if found:
             raise self._report(found)
         for cls in classes:
@@ -99,7 +130,7 @@ class Faults:
             if clause is not None and (cls.baseClass is None or not cls.baseClass.isClass):
                 if found := self._missing_imports(cls):
                     return self._report(found)
-                name = " ".join(str(clause.baseName).split())
+                name = re.sub(r"(?s)\s|#.*", "", str(clause.baseName))
                 advice = _GIVE_UVM if name.startswith("uvm_") else GIVE_ITS_FILE
                 return self._places.error(clause, f"unknown base class '{name}'; {advice}")
         return None

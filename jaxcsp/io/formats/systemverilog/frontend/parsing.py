@@ -28,7 +28,7 @@ class Parsed:
     Only a parse tells which files are included and what they lack, so it may take a few.
     """
 
-    tree: SyntaxTree
+    tree: Any
     places: Places
 
     def __init__(self, main: Source, inputs: Inputs) -> None:
@@ -71,7 +71,7 @@ class Parsed:
         options: list[Any] = [PreprocessorOptions(), LexerOptions(), ParserOptions()]
         for each in options:
             each.languageVersion = VERSION
-        folders = [*self._inputs.folders, ".", os.path.dirname(self._main.name), STAND_IN]
+        folders = [*self._inputs.folders, ".", os.path.dirname(self._main.name), str(STAND_IN)]
         options[0].additionalIncludePaths = [os.path.realpath(folder) for folder in folders]
         options[0].predefines = [f"{name}={text}" for name, text in self._inputs.macros.items()]
         options[0].predefineSource = "-D"

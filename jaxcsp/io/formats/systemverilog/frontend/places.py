@@ -82,9 +82,9 @@ class Places:
 
     def is_stand_in(self, where: Any) -> bool:
         """Whether its text is our stand-in's, though it be through a macro in the user's file."""
-        if self._written(where) is None:
+        if (location := _start(where)) is None or self._written(location) is None:
             return False
-        buffer = self.manager.getFullyOriginalLoc(_start(where)).buffer
+        buffer = self.manager.getFullyOriginalLoc(location).buffer
         return Path(self.manager.getFullPath(buffer)).parent == STAND_IN
 
     def _written(self, where: Any) -> SourceLocation | None:

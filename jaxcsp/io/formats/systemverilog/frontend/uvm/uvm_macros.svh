@@ -56,6 +56,12 @@
 `define uvm_component_abstract_param_utils_begin(T) `uvm_component_abstract_param_utils(T)
 `define uvm_component_utils_end
 `define uvm_component_registry(T, NAME) `jaxcsp_registered(uvm_component_registry, T)
+`define m_uvm_get_type_name_func(T) `jaxcsp_named(T)
+`define m_uvm_object_create_func(T)
+`define m_uvm_object_registry_internal(T, NAME) `jaxcsp_registered(uvm_object_registry, T)
+`define m_uvm_object_registry_param(T) `jaxcsp_registered(uvm_object_registry, T)
+`define m_uvm_component_registry_internal(T, NAME) `jaxcsp_registered(uvm_component_registry, T)
+`define m_uvm_component_registry_param(T) `jaxcsp_registered(uvm_component_registry, T)
 `define uvm_field_utils_begin(T)
 `define uvm_field_utils_end
 `define uvm_type_name_decl(NAME)
