@@ -9,21 +9,34 @@ They only seed the generator, and the reply is an exact sample of the class itse
 import re
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
 
 from jaxcsp.budget import Budget
 from jaxcsp.errors import InputError, Notice
 from jaxcsp.io.formats.smtlib.syntax import forms, written
 from jaxcsp.simulator.drawers import Compiler
-from jaxcsp.simulator.seeding import Seeding
+from jaxcsp.simulator.seeding import TELLING, Seeding
 from jaxcsp.simulator.shapes import Call, Shapes
 
-_SCOPING = re.compile(r"\((?:(reset)|(push|pop) ?([0-9]{0,4}))\)")
+_SCOPING = re.compile(r"\((push|pop) ?([0-9]{0,4})\)")
 _XOR = re.compile(r"\s*\(assert \(= #b[01](?: \(bvxor)?(?: \(\(_ extract |\)\))")
 _PINS = re.compile(r"\s*\(declare-fun a0 \(\) Bool\)")
 _CELL = re.compile(r"\(assert \(= #b([01]+)(?: \(concat)? +\(bvxor #b0")
+_USUAL = re.compile(r"\([a-z-]+ \([^()]*+(?:\([^()]*+\)[^()]*+)*+\)\)")
 _BRACKET = re.compile(r"[()]")
 _COMMENT = re.compile(r";.*\n")
 _SAT, _UNSAT = "sat\n", "unsat\n"
+
+
+@dataclass(eq=False)
+class _Listing:
+    trial: int = 0
+    """The number of XORs in the next cell that is only tried for its size."""
+    cell: str = ""
+    entropy: int = 0
+    alone: Random | None = None
+    count: int = 0
 
 
 class Dialogue:
@@ -40,9 +53,11 @@ class Dialogue:
         self,
         seed: int = 0,
         budget: Budget | None = None,
+        is_stable: bool = False,
         log: Callable[[str], None] = lambda remark: None,
     ) -> None:
-        self._shapes, self._seeding = Shapes(Compiler(budget or Budget(), log)), Seeding(seed)
+        self._shapes = Shapes(Compiler(budget or Budget(), log))
+        self._seeding = Seeding(seed, is_stable)
         self._unread = ""
         self._complaints: set[str] = set()
         self._reset()
@@ -52,15 +67,17 @@ class Dialogue:
         """The statements in force, by the `push` that they follow."""
         self._call: Call | None = None
         """What they amount to, once that has been asked."""
-        self._has_replied = self._is_seeded = False
-        self._trial: int | None = None
-        """While cells are listed: the number of XORs in the next trial of a cell's size."""
+        self._asked = self._answer = ""
+        """The last `get-value`, and the reply to it."""
+        self._is_settled = self._is_ahead = False
+        """Whether that reply stands; and whether it has been sent before it was asked for again."""
+        self._listing: _Listing | None = None
 
     def feed(self, text: str) -> str:
         text, replies = self._unread + text, ""
         if ";" in text:
             text = _COMMENT.sub("\n", text)
-        while (span := _question(text)) is not None:
+        while (span := _question(text, self._asked)) is not None:
             start, end = span
             question = text[start:end]
             try:
@@ -72,32 +89,32 @@ class Dialogue:
         return replies
 
     def _reply(self, statements: str, question: str) -> str:
-        if "(reset)" in statements:
+        if (reset := statements.rfind("(reset)")) >= 0:
             self._reset()
-            statements = statements.rpartition("(reset)")[2]
+            statements = statements[reset + len("(reset)") :]
         if question.startswith("(check-sat"):
-            if self._trial is not None or _starts_a_listing(statements):
+            if self._listing or _starts_a_listing(statements):
                 return self._list(statements)
-            if self._has_replied and (entropy := _entropy(statements)) is not None:
-                return self._shuffle(statements, entropy, is_xor=question == "(check-sat)")
+            if self._asked and (entropy := _entropy(statements)) is not None:
+                return self._diversify(statements, entropy, is_xor=question == "(check-sat)")
             self._state(statements)
             return self._check(question)
         self._state(statements)
         if self._call is None:
             raise InputError(f"{question[:40]} has to follow (check-sat)")
         if question.startswith("(get-value"):
-            return self._values(self._call, question)
+            return self._values(question)
         if question.startswith("(get-unsat-core"):
-            return f"({' '.join(self._call.core())})\n"
+            return f"({' '.join(self._call.core(self._seeding.bits))})\n"
         raise InputError(f"{question[:40]} is no part of Verilator's dialogue")
 
     def _state(self, statements: str) -> None:
         if not statements or statements.isspace():
             return
-        self._call, levels = None, self._levels
+        self._call, self._asked, self._is_ahead, levels = None, "", False, self._levels
         first, *rest = _SCOPING.split(statements) if "(p" in statements else [statements]
         levels[-1] += first
-        for _, command, count, following in zip(*[iter(rest)] * 4, strict=True):
+        for command, count, following in zip(*[iter(rest)] * 3, strict=True):
             if command == "push":
                 levels += [""] * int(count or 1)
             else:
@@ -110,52 +127,78 @@ class Dialogue:
             self._call = self._shapes.call("".join([*self._levels, *assumed]))
         elif self._call is None:
             self._call = self._shapes.call("".join(self._levels))
-        # A later phase of `solve before` goes on with the bits of the first.
-        self._is_seeded = self._call.shape.has_pins
-        bits = self._seeding.bits if self._is_seeded else self._seeding.spare
-        return _SAT if self._call.is_satisfiable(bits) else _UNSAT
+        elif self._asked:
+            self._call.forget()
+        return _SAT if self._call.is_satisfiable(self._seeding.bits) else _UNSAT
 
-    def _values(self, call: Call, question: str) -> str:
-        self._has_replied = True
-        if self._trial is not None and question == "(get-value ())":
-            return '(error "there is nothing to list")\n'
-        return call.values(question, self._seeding.bits if self._is_seeded else self._seeding.spare)
-
-    def _shuffle(self, statements: str, entropy: int, is_xor: bool) -> str:
-        """One random constraint is "met" by a new sample. To deny the next one ends the call."""
+    def _values(self, question: str) -> str:
+        if self._is_ahead and question == self._asked:
+            self._is_ahead = False
+            return ""
         assert self._call is not None
-        if (
-            is_xor
-            and self._is_seeded
-            and (self._call.shape.has_pins or not self._seeding.is_hungry)
-        ):
-            return _UNSAT
-        self._seeding.follow(statements, entropy)
-        self._is_seeded = True
-        self._call.forget()
-        return _SAT
+        self._asked = question
+        if not self._listing:
+            self._answer = self._call.values(question, self._seeding.bits)
+            return self._answer
+        if question == "(get-value ())":
+            return '(error "there is nothing to list")\n'
+        return self._listed(self._listing)
+
+    def _ahead(self, values: str) -> str:
+        """After `sat`, the same values are always asked for again, so it saves a wait to go on."""
+        self._is_ahead = True
+        return _SAT + values
+
+    def _diversify(self, constraint: str, entropy: int, is_xor: bool) -> str:
+        """To deny an XOR ends the call. Assumptions have to be granted."""
+        call, seeding, before = self._call, self._seeding, self._answer
+        assert call is not None
+        if self._is_settled:
+            return _UNSAT if is_xor else self._ahead(before)
+        # A later phase of `solve before` was drawn after the first had brought the seed.
+        is_stale = seeding.absorb(constraint, entropy) and not call.shape.has_pins
+        alone = seeding.alone(constraint, entropy)
+        if is_stale or alone:
+            call.forget()
+            self._answer = call.values(self._asked, alone.getrandbits if alone else seeding.bits)
+        self._answer = seeding.first_reply((constraint, self._asked, call.key), entropy, self._answer)
+        self._is_settled = not is_stale or entropy >= TELLING
+        return _UNSAT if is_xor and self._answer is before else self._ahead(self._answer)
 
     def _list(self, statements: str) -> str:
-        """UniGen2 hands out a cell's solutions on later calls, and never the same one twice.
+        """UniGen2 lists a random cell of solutions, and hands them out on later calls.
 
         It first tries cells of 0, 1, 2... XORs for their size. If all are empty, it takes the class
         to be huge, and asks for 16 solutions at a time without comparing them. So they can be
         independent samples.
         """
-        if self._trial is None:
-            self._state(statements[: statements.index("(push 1)")])
-            self._call, self._trial = self._shapes.call("".join(self._levels)), 0
+        before, push, cell = statements.partition("(push 1)")
+        if self._listing is None:
+            self._state(before)
+            self._call, self._listing = self._shapes.call("".join(self._levels)), _Listing()
         assert self._call is not None
-        if "(push 1)" in statements:
-            cell = statements[statements.index("(push 1)") :]
+        listing, seeding = self._listing, self._seeding
+        if push:
             found = _CELL.search(cell)
-            if (len(found[1]) if found else 0) == self._trial:
-                self._trial += 1
+            if (len(found[1]) if found else 0) == listing.trial:
+                listing.trial += 1
                 return _UNSAT
-            self._seeding.follow(cell, 2 * cell.count("extract"))
-            self._is_seeded = True
-        self._call.forget()
-        return _SAT if self._call.is_satisfiable(self._seeding.bits) else _UNSAT
+            listing.cell, listing.entropy, listing.count = cell, 2 * cell.count("extract"), 0
+            seeding.absorb(cell, listing.entropy)
+            listing.alone = seeding.alone(cell, listing.entropy)
+        if self._asked:
+            return self._ahead(self._listed(listing))
+        return _SAT if self._call.is_satisfiable(seeding.bits) else _UNSAT
+
+    def _listed(self, listing: _Listing) -> str:
+        call, seeding = self._call, self._seeding
+        assert call is not None
+        if listing.count or listing.alone:
+            call.forget()
+        listing.count += 1
+        reply = call.values(self._asked, listing.alone.getrandbits if listing.alone else seeding.bits)
+        occasion = listing.cell, listing.count, self._asked, call.key
+        return seeding.first_reply(occasion, listing.entropy, reply)
 
     def _refusal(self, question: str, error: Exception) -> str:
         cause = error.cause if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
@@ -168,8 +211,10 @@ class Dialogue:
         return '(error "{}")\n'.format(re.sub('["()]', "'", cause))
 
 
-def _question(text: str) -> tuple[int, int] | None:
+def _question(text: str, likely: str) -> tuple[int, int] | None:
     """Where the first command that needs a reply starts and ends, if all of it has come."""
+    if likely and text.startswith(likely, 1) and text[0] == "\n":
+        return 1, 1 + len(likely)
     check = text.find("(check-sat")
     get = text.find("(get-", 0, len(text) if check < 0 else check)
     start = check if get < 0 else get
@@ -177,20 +222,14 @@ def _question(text: str) -> tuple[int, int] | None:
         return None
     if text.startswith("(check-sat)", start):
         return start, start + len("(check-sat)")
-    # Verilator gives each a line, in which only the last bracket is followed by a line end.
-    end = text.find("\n", start)
-    if text.endswith("))", start, end) and not _ANOTHER.search(text, start + 1, end):  # noqa: SIM102
-        if end > 0 and text.count("(", start, end) == text.count(")", start, end):
-            return start, end
+    if usual := _USUAL.match(text, start):
+        return usual.span()
     depth = 0
     for bracket in _BRACKET.finditer(text, start):
         depth += 1 if bracket[0] == "(" else -1
         if not depth:
             return start, bracket.end()
     return None
-
-
-_ANOTHER = re.compile(r"\((?:assert|check-sat|get-|declare-)")
 
 
 def _starts_a_listing(statements: str) -> bool:

@@ -206,7 +206,6 @@ class CallTask:
 class Compiler:
     def __init__(self, budget: Budget, log: Callable[[str], None]) -> None:
         self.budget, self._log, self._has_owned_up = budget, log, False
-        self.spare_bits: RandomBits = Random(0).getrandbits
 
     def drawer(
         self,

@@ -1,45 +1,53 @@
 """Random bits that follow the simulator's seed, which it never sends.
 
 What it does send is random constraints, drawn from the generator of the object that it randomizes.
+They may hold too few bits to pick uniformly among the solutions, so they are pooled.
 """
 
 from hashlib import blake2b
 from random import Random
 
-from jaxcsp.simulator.drawers import RandomBits
-
 AMPLE = 64
-"""A call that brings so many random bits is drawn from those alone, as random stability asks."""
+"""So many random bits tell any two seeds apart."""
 TELLING = 30
-"""If so many bits come again, the object was seeded again, and so the call is drawn as before."""
-REMEMBERED = 1 << 12
+"""If a constraint with so many comes again, its object has been seeded again, as by `srandom`."""
+STIR_EVERY = 32
+REMEMBERED = 1 << 23
+"""Characters of replies, for each of two generations."""
 
 
 class Seeding:
-    """A few bits cannot pick uniformly among solutions, so then all earlier calls' are mixed in."""
+    def __init__(self, seed: int, is_stable: bool) -> None:
+        self._seed, self._is_stable = seed, is_stable
+        self._pool, self._generator = blake2b(str(seed).encode()), Random(str(seed))
+        self.bits = self._generator.getrandbits
+        self._gathered = self._calls = self._size = 0
+        self._replies: dict[int, str] = {}
+        self._older: dict[int, str] = {}
 
-    def __init__(self, seed: int) -> None:
-        self._salt = self._pool = blake2b(str(seed).encode(), digest_size=16).digest()
-        self._seeds: dict[bytes, bytes] = {}
-        self._generator, self._gathered = Random(self._pool), 0
-        self.spare: RandomBits = Random(self._pool + b"spare").getrandbits
-        """For solutions that only show that there is one."""
-        self.bits: RandomBits = self._generator.getrandbits
+    def absorb(self, constraint: str, entropy: int) -> bool:
+        """Take in a constraint with about so many random bits. Is the last sample now stale?
 
-    @property
-    def is_hungry(self) -> bool:
-        """Whether so few bits have come that two seeds could have sent the same."""
-        return self._gathered < AMPLE
+        It is at the start, when it was drawn with little or nothing of the simulator's seed.
+        """
+        self._calls += 1
+        is_stale = self._gathered < AMPLE
+        if is_stale or not self._calls % STIR_EVERY:
+            self._gathered += entropy
+            self._pool.update(constraint.encode())
+            self._generator.seed(self._pool.digest())
+        return is_stale
 
-    def follow(self, text: str, entropy: int) -> None:
-        """Seed `bits` from a random constraint, which holds about so many random bits."""
-        seed = own = blake2b(text.encode(), digest_size=16, salt=self._salt).digest()
-        self._pool = blake2b(self._pool + own, digest_size=16).digest()
-        self._gathered += entropy
+    def alone(self, constraint: str, entropy: int) -> Random | None:
+        """A generator that depends on nothing but this constraint, if that is wanted and enough."""
+        return Random(f"{self._seed} {constraint}") if self._is_stable and entropy >= AMPLE else None
+
+    def first_reply(self, occasion: object, entropy: int, reply: str) -> str:
+        """What was replied when the same call came with the same random constraint, or else this."""
         if entropy < TELLING:
-            seed = self._pool
-        elif entropy < AMPLE:
-            if len(self._seeds) >= REMEMBERED and own not in self._seeds:
-                self._seeds.clear()
-            seed = self._seeds.setdefault(own, self._pool)
-        self._generator.seed(int.from_bytes(seed))
+            return reply
+        key = hash(occasion)
+        self._size += len(reply) + 100
+        if self._size > REMEMBERED:
+            self._older, self._replies, self._size = self._replies, {}, 0
+        return self._replies.setdefault(key, self._older.get(key, reply))

@@ -209,6 +209,10 @@ class Call:
         self._reply: Reply | None = None
         self._values: list[int] | None = None
 
+    @property
+    def key(self) -> object:
+        return self.shape, self.literals, *self.used.items()
+
     def forget(self) -> None:
         self._values = None
 
@@ -228,10 +232,10 @@ class Call:
             raise InputError("there is no solution to give the values of")
         return self._reply.text(self._values)
 
-    def core(self) -> list[str]:
+    def core(self, bits: RandomBits) -> list[str]:
         """The names of some assertions that clash."""
         for piece in self.shape.pieces:
-            labels = tuple(piece.part.labels)
-            if any(labels) and (core := piece.template.core(piece.literals(self.literals), labels)):
-                return core
+            labels, literals = tuple(piece.part.labels), piece.literals(self.literals)
+            if not piece.template.is_satisfiable(bits, literals):
+                return piece.template.core(literals, labels) if any(labels) else []
         return []

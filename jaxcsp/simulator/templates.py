@@ -97,7 +97,7 @@ class Template:
             inputs.append((first, base, sign))
         outputs = [script.variable(term) for term in next(forms(f"({' '.join(request.outputs)})"))]
         for at, rule in enumerate(self._rules):
-            script.require(rule, (labels and labels[at]) or f"rule {at + 1} on {self.about}")
+            script.require(rule, (labels and labels[at]) or f"constraint {at + 1}")
         script.finish()
         for variable, values in zip(outputs, used, strict=False):
             sign = -variable.lo
@@ -129,8 +129,6 @@ class Template:
         return sampler.draw(bits, literals) is not None
 
     def _core(self, literals: Literals, labels: tuple[str, ...]) -> list[str]:
-        if self.is_satisfiable(self.compiler.spare_bits, literals):
-            return []
         model, core = self.stated(Request((), ()), literals, labels=labels).model, labels
         with optional("a minimal core"):
             core = tuple(explained(Problem.of(model, self.compiler.budget)).core)

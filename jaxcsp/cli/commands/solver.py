@@ -17,6 +17,11 @@ from jaxcsp.simulator import Dialogue
     metavar="S",
     help="Mixed with the simulator's own seed.  [default: 0]",
 )
+@click.option(
+    "--stable",
+    is_flag=True,
+    help="Draw each object from its own generator alone, where that sends enough bits. Slower.",
+)
 @click.option("--memory", metavar="SIZE", help="The memory budget.  [default: 4GB]")
 @click.option(
     "--effort",
@@ -26,7 +31,7 @@ from jaxcsp.simulator import Dialogue
     help="The work to spend on making one class exact: 1 is about a minute.  [default: 1]",
 )
 @click.option("--verbose", is_flag=True, help="Say what is compiled, and how.")
-def command(seed: int, memory: str | None, effort: float, verbose: bool) -> None:
+def command(seed: int, stable: bool, memory: str | None, effort: float, verbose: bool) -> None:
     """Answer Verilator's randomize() with exact samples.
 
     Run a simulation with VERILATOR_SOLVER="jaxcsp solver". This serves Verilator's dialogue on
@@ -37,7 +42,7 @@ def command(seed: int, memory: str | None, effort: float, verbose: bool) -> None
         if verbose:
             say(f"jaxcsp: {remark}")
 
-    feed = Dialogue(seed, Budget.of(memory, effort), log).feed
+    feed = Dialogue(seed, Budget.of(memory, effort), stable, log).feed
     with reporting(lambda task, fraction: None):  # The terminal is the simulator's.
         while received := os.read(0, 1 << 16):
             replies = feed(received.decode("latin-1")).encode("latin-1", "replace")
