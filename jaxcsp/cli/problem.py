@@ -98,7 +98,16 @@ class Problem:
                 sources=self.sources,
                 file_lists=self.file_list,
                 inline=self.inline,
+                state=self._state if self._may_have_macros else None,
             )
+
+    @property
+    def _state(self) -> dict[str, str]:
+        """A SystemVerilog class is shaped by what --given says of its members."""
+        pairs = (setting.partition("=") for setting in self.given or ())
+        values = {name.strip(): text for name, divider, text in pairs if divider}
+        # The reader counts cells from 0.
+        return {k: text for k, text in values.items() if not (self.own_indices and "[" in k)}
 
     @property
     def _may_have_macros(self) -> bool:

@@ -171,9 +171,7 @@ class Problem:
 def _codes(model: Model, name: str, batch: Any) -> dict[Variable, int]:
     codes = {variable: int(code) for variable, (code,) in model.columns({name: batch}).items()}
     for variable, code in codes.items():
-        if code not in variable.domain:
-            stated = f"given {variable.name} = {shown(code)}"
-            raise InputError(f"{stated} is outside its domain, {variable.domain}")
+        variable.checked(code, f"given {variable.name} = {shown(code)}")
     return codes
 
 

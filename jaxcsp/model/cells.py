@@ -37,6 +37,17 @@ def unsettled(cells: Cells, test: Expr, truth: bool = True) -> Cells:
     """Those that may be missing even where a test, such as `n > 3`, has this truth value."""
     if not cells:
         return cells
+    least = least_values(test, truth)
+    return tuple(
+        (length, index)
+        for length, index in cells
+        if least.get(length.stated, 0) <= index
+        or not (length.value is length.stated or least.get(length.within, 0))
+    )
+
+
+def least_values(test: Expr, truth: bool = True) -> dict[Expr, int]:
+    """Lower bounds on some lengths, or any other values that cannot be negative, given a test."""
     least: dict[Expr, int] = {}
     stack, seen = [(test, truth)], set()
     while stack:
@@ -52,12 +63,7 @@ def unsettled(cells: Cells, test: Expr, truth: bool = True) -> Cells:
         else:
             for value, bound in _lower_bounds(expr, holds):
                 least[value] = max(bound, least.get(value, 0))
-    return tuple(
-        (length, index)
-        for length, index in cells
-        if least.get(length.stated, 0) <= index
-        or not (length.value is length.stated or least.get(length.within, 0))
-    )
+    return least
 
 
 def _lower_bounds(test: Expr, holds: bool) -> list[tuple[Expr, int]]:

@@ -362,7 +362,4 @@ def _defaults(
 
 
 def _checked(variable: Variable, code: int) -> int:
-    if code not in variable.domain:
-        stated = f"the default of {variable}, {shown(code)},"
-        raise InputError(f"{stated} is outside its domain, {variable.domain}")
-    return code
+    return variable.checked(code, f"the default of {variable}, {shown(code)},")

@@ -272,12 +272,24 @@ class Expr:
 class Variable(Expr):
     """One scalar unknown. `key` is the name it was declared under, `name` includes its index."""
 
-    __slots__ = ("domain", "encoding", "key", "name", "number")
+    __slots__ = ("domain", "encoding", "key", "name", "number", "reason")
 
     def __init__(self, owner: object, number: int, key: str, name: str, domain: Domain) -> None:
         super().__init__("variable", (), None, domain.lo, domain.hi)
         self.owner, self.number, self.key, self.name, self.domain = owner, number, key, name, domain
         self.encoding: Encoding | None = None  # of an enum that was declared with one
+        self.reason: str | None = None  # why its domain is less than it was declared with
+
+    def confine(self, domain: Domain, reason: str) -> None:
+        """Leave it fewer values, before any expression uses it."""
+        self.domain, self.lo, self.hi, self.reason = domain, domain.lo, domain.hi, reason
+
+    def checked(self, code: int, what: str) -> int:
+        """One of its codes. `what` says where it comes from, should it be none."""
+        if code not in self.domain:
+            why = f": {self.reason}" if self.reason else ""
+            raise InputError(f"{what} is outside its domain, {self.domain}{why}")
+        return code
 
     @property
     def resting(self) -> int:

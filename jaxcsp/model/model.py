@@ -1,5 +1,6 @@
 """What the user says: rules, preferences, weights and costs."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -187,6 +188,8 @@ class Model(Staging):
     def without(self, *names: str) -> "Model":
         """A copy without the rules, preferences and `dist`s of these names.
 
+        The name of a SystemVerilog block stands for all its rules, such as "small (bus.sv:12)".
+
         >>> import jaxcsp as csp
         >>> m = Model()
         >>> x = m.integer("x", range(10))
@@ -195,8 +198,13 @@ class Model(Staging):
         >>> csp.compile(m).count, csp.compile(m.without("small")).count
         (2, 5)
         """
-        unwanted = list(flatten(names))
         known = dict.fromkeys([r.name for r in self.rules] + [p.name for p in self.preferences])
+        known |= dict.fromkeys(stage.name for stage in self.stages if stage.name is not None)
+        unwanted = [
+            each
+            for name in flatten(names)
+            for each in ([] if name in list(known) else _in_block(name, known)) or [name]
+        ]
         for name in unwanted:
             if not isinstance(name, str) or name not in known:
                 listed = shown([each for each in known if not self._is_structural(each)], 200)
@@ -209,3 +217,7 @@ class Model(Staging):
         twin.stages = [each for each in self.stages if each.name not in dropped]
         twin._length_stages = {k: v for k, v in self._length_stages.items() if k[1] not in dropped}
         return twin
+
+
+def _in_block(block: str, names: Iterable[str]) -> list[str]:
+    return [name for name in names if name.startswith(f"{block} (")]

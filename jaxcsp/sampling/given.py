@@ -67,9 +67,7 @@ class Given:
         for variable, values in own.items():
             if (values != values[0]).any():
                 raise InputError(f"here the state {variable.name} takes one value for all samples")
-            if int(values[0]) not in variable.domain:
-                stated = f"given {variable.name} = {shown(int(values[0]))}"
-                raise InputError(f"{stated} is outside its domain, {variable.domain}")
+            variable.checked(int(values[0]), f"given {variable.name} = {shown(int(values[0]))}")
         return {variable: int(values[0]) for variable, values in own.items()}
 
     def without_state(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Whether a component has a solution, which preferences are kept, and why there is none."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -8,6 +9,7 @@ from jaxcsp.budget import Meter
 from jaxcsp.budget.trace import Declined
 from jaxcsp.errors import Unsatisfiable
 from jaxcsp.lowering import Problem, decide_preferences, explain, lower
+from jaxcsp.model import Variable
 from jaxcsp.model.statements import Preference, Rule, Stage
 from jaxcsp.sat.cnf import Cnf
 from jaxcsp.sat.oracle import Oracle
@@ -20,10 +22,13 @@ from jaxcsp.words.goal import Goal
 from jaxcsp.words.pilot import Pilot
 from jaxcsp.words.reduction import reduce
 from jaxcsp.words.stages import Schedule
+from jaxcsp.words.terms.rewriting import Rewriter
 from jaxcsp.words.translation import Translation
 
 WITNESSES = 8
 """So many samples are started, in the hope that one gets through every stage."""
+SMALL_BOUND = 32
+"""A bound that propagation gives is not tightened further if it is this small."""
 
 
 @dataclass(eq=False)
@@ -53,10 +58,8 @@ class WitnessTask:
             return oracle.decide([], f"deciding {', '.join(self.goal.rules[:3])}")
 
 
-@collector.paused()
-def is_satisfiable(component: Component, meter: Meter) -> bool:
-    """By its hard rules, with any values of its state."""
-    planner = Planner()
+def _hard(component: Component, planner: Planner, meter: Meter) -> Translation:
+    """Its hard rules, with any values of its state."""
     hard = replace(
         component,
         stages={level: Stage(stage.values) for level, stage in component.stages.items()},
@@ -64,11 +67,38 @@ def is_satisfiable(component: Component, meter: Meter) -> bool:
         scalars=[*component.states, *component.scalars],
         states={},
     )
-    goal = reduce(Translation(hard, planner.universe, {}, meter.budget, weighted=False).goal).goal
+    return Translation(hard, planner.universe, {}, meter.budget, weighted=False)
+
+
+@collector.paused()
+def is_satisfiable(component: Component, meter: Meter) -> bool:
+    """By its hard rules, with any values of its state."""
+    planner = Planner()
+    goal = reduce(_hard(component, planner, meter).goal).goal
     if goal.is_contradictory:
         return False
     tasks = (WitnessTask(part, planner) for part in goal.parts()[0] if part.clauses)
     return all(first_result(table.WITNESS, task, meter) for task in tasks)
+
+
+def greatest(component: Component, size: Variable, most: int, meter: Meter) -> int:
+    """A bound on a size that is tight unless it is small. Past `most` it may be any number.
+
+    It is -1 if the hard rules are seen to clash.
+    """
+
+    def exceeds(bound: int) -> bool:
+        beyond = Rule(size > bound, size.name)
+        return is_satisfiable(replace(component, rules=[*component.rules, beyond]), meter)
+
+    translation = _hard(component, Planner(), meter)
+    reduction = reduce(translation.goal)
+    if reduction.goal.is_contradictory:
+        return -1
+    bound = min(Rewriter(dict(reduction.values))(translation.values[size]).hi, size.hi)
+    if bound <= SMALL_BOUND or exceeds(min(bound - 1, most)):
+        return bound
+    return bisect_left(range(min(bound, most + 1)), True, key=lambda at: not exceeds(at))
 
 
 def decided(problem: Problem) -> Problem:

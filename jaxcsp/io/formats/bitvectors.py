@@ -20,6 +20,8 @@ Truth = bool | Expr
 
 _LISTED = 4096
 """The most rows of a table that are searched for the keys of some values."""
+_LAPS = 2
+"""A value whose range lies in so few periods of a wrap is compared before it wraps."""
 
 
 def bounds(x: Integer) -> tuple[int, int]:
@@ -131,6 +133,12 @@ def preimage(x: Expr, values: Domain) -> tuple[Expr, Domain]:
     if x.op == "add" and len(x.args) == 2 and x.args[1].op == "constant":
         by = x.args[1].data
         return preimage(x.args[0], Domain.union((a - by, b - by) for a, b in values.intervals))
+    if x.op == "bitand" and x.args[1].op == "constant" and (period := x.args[1].data + 1) > 2:
+        inner = x.args[0]
+        laps = range(inner.lo // period, inner.hi // period + 1)
+        if period.bit_count() == 1 and laps.stop - laps.start <= _LAPS:
+            moved = ((a + k * period, b + k * period) for k in laps for a, b in values.intervals)
+            return preimage(inner, Domain.union(moved))
     if x.op == "lookup" and len(x.args) == 1 and x.args[0].hi - x.args[0].lo < _LISTED:
         keys = exact_array(range(x.args[0].lo, x.args[0].hi + 1))
         return preimage(x.args[0], Domain.of(keys[values.holds(x.data(keys))].tolist()))

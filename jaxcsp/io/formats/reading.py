@@ -1,6 +1,7 @@
 """`read`: choose a file's reader, and apply the options."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -17,6 +18,7 @@ _FOR_SYSTEMVERILOG = {
     "sources": "further sources go",
     "file_lists": "file lists go",
     "inline": "inline constraints go",
+    "state": "initial state goes",
 }
 
 
@@ -34,6 +36,7 @@ def read(
     sources: Path | Iterable[Path] | None = None,
     file_lists: Path | Iterable[Path] | None = None,
     inline: str | Iterable[str] | None = None,
+    state: Mapping[str, Any] | None = None,
 ) -> Model:
     """The model in a problem file, which may be compressed. "-" is standard input.
 
@@ -46,6 +49,7 @@ def read(
     In SystemVerilog, `top` is the class to randomize, such as "bus_pkg::item#(8)". `include` lists
     the folders of included files, `define` the macros, `sources` further source files and
     `file_lists` a simulator's .f files. `inline` adds constraints, as `randomize() with` does.
+    `state` gives members other values than their initial ones, and arrays are sized for those.
 
     >>> import pathlib, tempfile, jaxcsp as csp
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -74,6 +78,9 @@ def read(
             [*map(name_of, _listed(x))] for x in (include, sources, file_lists)
         )
         options = Options(top, folders, files, lists, _listed(inline), define or {}, encoding)
+        if not isinstance(state, Mapping | None):
+            raise InputError(f"state must map names to values, and {shown(state)} does not")
+        options = replace(options, state=state or {})
         for name, subject in _FOR_SYSTEMVERILOG.items():
             if getattr(options, name) and chosen != "systemverilog":
                 raise InputError(f"{subject} with SystemVerilog, and this file is {chosen}")

@@ -17,4 +17,4 @@ def read(source: Source, options: Options | None = None) -> Model:
     from jaxcsp.io.formats.systemverilog.design import Design
     from jaxcsp.io.formats.systemverilog.translation import translate
 
-    return translate(Design(source, options))
+    return translate(Design(source, options), options.state if options else {})

@@ -1,13 +1,14 @@
 """A class that slang has bound, with the means to point into the user's source."""
 
 import os
+import warnings
 from typing import Any
 
 from pyslang import Bag
 from pyslang.ast import Compilation, CompilationFlags, CompilationOptions
 from pyslang.syntax import SyntaxTree
 
-from jaxcsp.errors import InputError
+from jaxcsp.errors import InputError, Notice
 from jaxcsp.io.formats.source import Source
 from jaxcsp.io.formats.systemverilog.frontend.classes import HOST, Classes
 from jaxcsp.io.formats.systemverilog.frontend.faults import Faults, has_body
@@ -98,6 +99,9 @@ class Design:
 
     def error(self, where: Any, message: str) -> InputError:
         return self._places.error(where, message)
+
+    def notice(self, where: Any, remark: str) -> None:
+        warnings.warn(str(self.error(where, remark)), Notice, stacklevel=2)
 
     def explain(self, subject: Any) -> InputError:
         """slang's own account of an invalid symbol or node.

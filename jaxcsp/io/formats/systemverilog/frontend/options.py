@@ -27,6 +27,7 @@ class Options:
     inline: Sequence[str] = ()
     define: Mapping[str, Any] = field(default_factory=dict)
     encoding: str | None = None
+    state: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for text in (*self.inline, "" if self.top is None else self.top):

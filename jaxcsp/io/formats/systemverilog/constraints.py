@@ -1,0 +1,221 @@
+"""The constraints of each object, as conditions under guards and as an order of drawing."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from jaxcsp.io.formats import bitvectors as bv
+from jaxcsp.io.formats.bitvectors import Integer, Truth
+from jaxcsp.io.formats.systemverilog.construction import Construction, blocks
+from jaxcsp.io.formats.systemverilog.distributions import Dist, Item
+from jaxcsp.io.formats.systemverilog.evaluation.expressions import method_for
+from jaxcsp.io.formats.systemverilog.evaluation.memory import Frame
+from jaxcsp.io.formats.systemverilog.evaluation.values import (
+    Instance,
+    Unpacked,
+    Unsized,
+    Unsupported,
+    Value,
+    Vector,
+    leaves,
+    packed,
+)
+from jaxcsp.io.formats.systemverilog.members import Findings, Guard, Members, guard_with
+from jaxcsp.model import Expr, Variable
+from jaxcsp.model.expression import variables_of
+from jaxcsp.model.statements import Stage
+
+_OPEN_TURNS = 64
+"""A loop whose length is state is followed so far for any state, and then for the one it has."""
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    name: str
+    guard: Guard
+    condition: Truth
+    is_soft: bool = False
+    stage: Stage | None = None
+    """Of a `dist`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    before: list[Expr]
+    after: list[Expr]
+    where: Any = None
+    """The `solve before` that says so. Without one it is implied, and gives way to a cycle."""
+
+
+@dataclass(frozen=True)
+class _Context:
+    block: str
+    guard: Guard
+    inputs: list[Variable] = field(default_factory=list)
+    """Of the functions in the guard."""
+
+
+class Constraints(Members):
+    """One reading of a class. What needs the cells of an array with no bound yet is left out."""
+
+    def __init__(self, heap: Construction, findings: Findings, given: Mapping[str, Any]) -> None:
+        super().__init__(heap, findings, given)
+        self.constraints: list[Constraint] = []
+        """The soft ones among them rise in priority."""
+        self.orders: list[Order] = []
+        self._inputs: list[Variable] = []
+        for this, guard in self.objects:
+            self.frame = Frame(this)
+            for block in blocks(this.type):
+                if self.is_on(this, block):
+                    if block.constraints.bad:
+                        raise self.design.explain(block)
+                    context = _Context(self.prefixes[this] + block.name, guard)
+                    with self.assuming(bv.both(*guard)):
+                        self._take(block.constraints, context)
+        for constraint in self.design.inline:
+            self._take(constraint, _Context("inline", ()))
+
+    def called(self, function: Any, this: Instance | None, arguments: Sequence[Any]) -> Value:
+        result = super().called(function, this, arguments)
+        if not self.frame.depth:
+            self._inputs += variables_of(*words_in(result))
+        return result
+
+    def open_turn(self, test: Expr, turns: int) -> Truth:
+        if turns > _OPEN_TURNS and all(x in self.model.states for x in variables_of(test)):
+            return bool(self.number(test, "the length of a loop"))
+        return super().open_turn(test, turns)
+
+    def _take(self, node: Any, context: _Context) -> None:
+        self._inputs = []
+        try:
+            with suppress(Unsized), self.needs() as needs:
+                getattr(self, "_take" + method_for(node.kind))(node, context, needs)
+        except Unsupported as error:
+            raise self.design.error(error.where or node, str(error)) from None
+
+    def _name(self, node: Any, context: _Context) -> str:
+        path, line = self.design.place(node)
+        return f"{context.block} ({os.path.basename(path)}:{line})"
+
+    def _add(self, node: Any, context: _Context, condition: Truth, **more: Any) -> None:
+        if condition is True and more.get("stage") is None:
+            return
+        name = self._name(node, context)
+        self.constraints.append(Constraint(name, context.guard, condition, **more))
+        # The arguments of a function are drawn before what it constrains (18.5.12).
+        if (inputs := dict.fromkeys([*context.inputs, *self._inputs])) and isinstance(
+            condition, Expr
+        ):
+            others: list[Expr] = [x for x in variables_of(condition) if x not in inputs]
+            self.orders.append(Order([*inputs], others))
+
+    def _take_under(self, node: Any, context: _Context, *tests: Truth) -> None:
+        if node is not None and (guard := guard_with(context.guard, *tests)) is not None:
+            with self.assuming(bv.both(*tests)):
+                self._take(node, replace(context, guard=guard))
+
+    def _take_list(self, node: Any, context: _Context, needs: list[Truth]) -> None:
+        for each in node.list:
+            self._take(each, context)
+
+    def _take_expression(self, node: Any, context: _Context, needs: list[Truth]) -> None:
+        if node.expr.kind.name == "Dist":
+            return self._take_dist(node, context, needs)
+        holds = self.condition(node.expr).is_true
+        self._add(node, context, bv.both(*needs, holds), is_soft=node.isSoft)
+
+    def _take_conditional(self, node: Any, context: _Context, needs: list[Truth]) -> None:
+        test = self.condition(node.predicate)
+        context = replace(context, inputs=[*context.inputs, *self._inputs])
+        self._add(node, context, bv.both(*needs))
+        is_if = node.kind.name == "Conditional"
+        # A guard that is X decides nothing, so both sides have to hold.
+        self._take_under(node.ifBody if is_if else node.body, context, bv.negate(test.is_false))
+        self._take_under(node.elseBody if is_if else None, context, bv.negate(test.is_true))
+
+    _take_implication = _take_conditional
+
+    def _take_foreach(self, node: Any, context: _Context, needs: list[Truth]) -> None:
+        turns = self.turns(node)
+        self._add(node, context, bv.both(*needs))
+        for exists in turns:
+            self._take_under(node.body, context, *exists)
+
+    def _take_uniqueness(self, node: Any, context: _Context, needs: list[Truth]) -> None:
+        cells = [cell for item in node.items for cell in leaves(self.evaluate(item))]
+        words = [_position(packed(cell)) for cell, _ in cells]
+        if len({getattr(word, "labels", None) for word in words}) > 1:
+            words = [packed(cell).value for cell, _ in cells]
+        # Each missing cell takes a value of its own, which no other can have.
+        spare = max((bv.bounds(word)[1] for word in words), default=0) + 1
+        filled = [
+            bv.choose(exists, word, spare + at)
+            for at, (word, (_, exists)) in enumerate(zip(words, cells, strict=True))
+        ]
+        self._add(node, context, bv.both(*needs, bv.distinct(filled)))
+
+    def _take_disable_soft(self, node: Any, context: _Context, needs: list[Truth]) -> None:
+        """It drops the weaker soft constraints that mention a variable outside their guards."""
+        targets = set(variables_of(*words_in(self.evaluate(node.target))))
+        elsewhere, kept = bv.negate(bv.both(*context.guard)), []
+        for each in self.constraints:
+            mentions = isinstance(each.condition, Expr) and each.is_soft
+            if not mentions or targets.isdisjoint(variables_of(bv.expression(each.condition))):
+                kept.append(each)
+            elif (guard := guard_with(each.guard, elsewhere)) is not None:
+                kept.append(replace(each, guard=guard))
+        self.constraints = kept
+
+    def _take_solve_before(self, node: Any, context: _Context, needs: list[Truth]) -> None:
+        before, after = (
+            [word for each in side for word in words_in(self.evaluate(each))]
+            for side in (node.solve, node.after)
+        )
+        self.orders.append(Order(before, after, node))
+
+    def _take_dist(self, node: Any, context: _Context, needs: list[Truth]) -> None:
+        subject, items = self.vector(node.expr.left), []
+        for item in node.expr.items:
+            weight, is_shared = self._weight(item.weight)
+            if item.value.kind.name != "ValueRange":
+                for cell, exists in leaves(self.evaluate(item.value)):
+                    if exists is not True or not packed(cell).is_plain:
+                        raise Unsupported("a dist takes neither wildcards nor a random array")
+                    items.append(Item(packed(cell).value, packed(cell).value, weight, is_shared))
+                continue
+            ends = zip(self.ends(item.value), bv.bounds(subject.value), strict=True)
+            low, high = (limit if end is None else end.value for end, limit in ends)
+            items.append(Item(low, high, weight, is_shared))
+        rest = 0 if node.expr.defaultWeight is None else self._weight(node.expr.defaultWeight)[0]
+        for tests, dist in Dist(subject.value, items, rest).cases(self.model, self.number):
+            inner = replace(context, guard=guard_with(context.guard, *tests) or ())
+            holds = bv.both(*needs, subject.is_known, dist.allows())
+            stage = dist.stage(self._name(node, context), node.isSoft)
+            self._add(node, inner, holds, is_soft=node.isSoft, stage=stage)
+
+    def _weight(self, weight: Any) -> tuple[Integer | float, bool]:
+        """And whether a range shares it."""
+        if weight is None:
+            return 1, False
+        amount = self.evaluate(weight.expr)
+        is_shared = weight.kind.name == "PerRange"
+        return amount if isinstance(amount, float) else packed(amount).value, is_shared
+
+
+def _position(word: Vector) -> Integer:
+    """For an enum, its label's place, which tells labels apart as well as their codes do."""
+    value = word.value
+    is_enum = isinstance(value, Expr) and value.op == "lookup" and value.args[0].labels is not None
+    return value.args[0] if is_enum else value  # type: ignore[union-attr]
+
+
+def words_in(value: Value) -> list[Expr]:
+    """What is not constant in a value: its words, and the sizes of its arrays."""
+    if isinstance(value, Unpacked):
+        own = [] if value.length is None else [value.length]
+        return own + [word for cell in value.cells or () for word in words_in(cell)]
+    return [value.value] if isinstance(value, Vector) and isinstance(value.value, Expr) else []

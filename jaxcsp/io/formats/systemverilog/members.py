@@ -1,0 +1,357 @@
+"""The members of an object as a model's variables: `rand` ones at once, and state when read."""
+
+import re
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pyslang.ast import RandMode, VariableFlags
+
+from jaxcsp.errors import InputError
+from jaxcsp.io.formats import bitvectors as bv
+from jaxcsp.io.formats import limits
+from jaxcsp.io.formats.bitvectors import Integer, Truth
+from jaxcsp.io.formats.systemverilog.construction import Construction, mode_of
+from jaxcsp.io.formats.systemverilog.evaluation.calls import STATE, Calls, has_flag, members
+from jaxcsp.io.formats.systemverilog.evaluation.memory import Frame, Slot
+from jaxcsp.io.formats.systemverilog.evaluation.values import (
+    Instance,
+    Unpacked,
+    Unsupported,
+    Value,
+    Vector,
+    default,
+    fields,
+    indices,
+    labels,
+    leaves,
+)
+from jaxcsp.io.formats.systemverilog.given import parsed, scalar
+from jaxcsp.model import Domain, Expr, Model, Variable
+from jaxcsp.model.evaluate import substituted
+from jaxcsp.model.expression import flatten, variables_of
+
+Guard = tuple[Expr, ...]
+"""Conditions that all hold."""
+
+
+@dataclass
+class Findings:
+    """What one reading of a class learns for the next. The keys are names in the model."""
+
+    shapes: dict[str, int | None] = field(default_factory=dict)
+    """The most cells of each array with a random size; None if its size stays as it was made."""
+    ranges: dict[str, tuple[int, int, str]] = field(default_factory=dict)
+    """The least and greatest code of state that the model was shaped by, and the reason."""
+    objects: set[str] = field(default_factory=set)
+    """Null handles that a constraint reads through."""
+    firm: set[str] = field(default_factory=set)
+    """Soft constraints that an array's bound rests on."""
+
+
+class ReadAgain(Exception):
+    """The findings have changed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sized:
+    """An array with a random size."""
+
+    name: str
+    size: Variable
+    member: Any
+    current: int
+    """Its size after construction."""
+    array: Unpacked
+
+
+class Members(Calls):
+    def __init__(self, heap: Construction, findings: Findings, given: Mapping[str, Any]) -> None:
+        super().__init__(heap.design)
+        self.model, self.findings = Model(), findings
+        self.objects: list[tuple[Instance, Guard]] = []
+        """Those that are randomized, each after those that it holds."""
+        self.prefixes: dict[Instance, str] = {heap.top: ""}
+        self.sized: list[Sized] = []
+        self.cyclic: list[Variable] = []
+        self.notices: list[tuple[Any, str]] = []
+        self._heap, self._given = heap, given
+        self._values: dict[Slot, Value] = {}
+        self._names: dict[Slot, str] = {}
+        self._holders: list[Any] = []
+        self._member: Any = None
+        self._randomize(heap.top, ())
+
+    def is_on(self, this: Instance, member: Any) -> bool:
+        mode = self._heap.stored(mode_of(this, member))
+        if not isinstance(mode, Vector) or isinstance(mode.value, Expr):
+            raise self.design.error(
+                member,
+                f"the constructor or pre_randomize sets the mode of {member.name}, or of a part of"
+                " it, in a way that cannot be followed",
+            )
+        return bool(mode.value)
+
+    def _randomize(self, this: Instance, guard: Guard) -> None:
+        self._holders.append(this.type)
+        for member in members(this.type, "ClassProperty"):
+            slot = self.slot(member, this)
+            if member.randMode != STATE and slot not in self._values and self.is_on(this, member):
+                self._declare(slot, this, member.randMode, guard)
+        self._holders.pop()
+        self.objects.append((this, guard))
+
+    def _declare(self, slot: Slot, this: Value, mode: Any, guard: Guard) -> None:
+        symbol = slot.symbol
+        if isinstance(this, Instance) and symbol in members(this.type, "ClassProperty"):
+            is_hidden = getattr(this.type.find(symbol.name), "location", None) != symbol.location
+            own = symbol.lexicalPath.split("::", 1)[-1] if is_hidden else symbol.name
+            name = self.prefixes[this] + (
+                own if not is_hidden or "::" in own else symbol.lexicalPath
+            )
+        else:
+            name = symbol.lexicalPath
+        outer, self._member, self._names[slot] = self._member, symbol, name
+        try:
+            value = self._heap.stored(slot)
+            self._values[slot] = self._declared(name, symbol.type, value, mode, guard)
+        except InputError as error:
+            raise error if error.file else self.design.error(symbol, error.cause) from None
+        self._member = outer
+
+    def read(self, slot: Slot) -> Value:
+        if isinstance(slot.owner, Frame):
+            return self.store[slot]
+        if slot not in self._values:
+            symbol = slot.symbol
+            is_table = symbol.kind.name != "ClassProperty" and symbol.type.isAggregate
+            is_const = hasattr(symbol, "flags") and has_flag(symbol, VariableFlags.Const)
+            is_given = symbol.lexicalPath in self._given or symbol.name in self._given
+            if (is_table or is_const) and not is_given and _is_known(self._heap.stored(slot)):
+                return self._heap.stored(slot)
+            self._declare(slot, slot.owner or self.frame.this, STATE, ())
+        return self._values[slot]
+
+    def write(self, slot: Slot, value: Value) -> None:
+        if not isinstance(slot.owner, Frame):
+            raise Unsupported(
+                f"a constraint, or a function in one, cannot change {slot.symbol.name}"
+            )
+        self.store[slot] = value
+
+    def handle(self, node: Any) -> Value:
+        """A testbench fills in handles such as `cfg` from outside, so a new object stands in."""
+        if isinstance(found := self.evaluate(node), Instance):
+            return found
+        while node.kind.name == "ElementSelect":
+            node = node.value
+        name = None
+        if node.kind.name == "NamedValue":
+            name = self._names.get(self.slot(node.symbol, self.frame.this))
+        elif node.kind.name == "MemberAccess" and node.value.type.isClass:
+            name = self._names.get(self.slot(node.member, self.handle(node.value)))
+        if name is None:
+            raise Unsupported("this handle is null")
+        if name in self.findings.objects:  # Then it is the index that is wrong.
+            raise Unsupported(f"this is outside the array {name}")
+        self.findings.objects.add(name)
+        raise ReadAgain
+
+    def number(self, value: Integer, what: str) -> int:
+        """State will do, and then keeps the value that it has."""
+        if not isinstance(value, Expr):
+            return int(value)
+        variables = variables_of(value)
+        for variable in variables:
+            if variable not in self.model.states:
+                raise Unsupported(f"{what} depends on {variable}, which is random")
+            if self.model.states[variable] is None:
+                raise Unsupported(
+                    f"{what} depends on {variable}, whose value is not known: give it"
+                )
+        codes = {variable: self.model.states[variable] or 0 for variable in variables}
+        if all(variable.lo == variable.hi for variable in variables):
+            return int(substituted(value, codes).data)
+        self.findings.ranges |= {x.name: (k, k, f"{what} depends on it") for x, k in codes.items()}
+        raise ReadAgain
+
+    def _declared(self, name: str, kind: Any, value: Value, mode: Any, guard: Guard) -> Value:
+        if name in self._given:
+            value, mode = parsed(self._given[name], kind, name), STATE
+        if kind.isClass:
+            return self._object(name, kind, value, mode, guard)
+        if kind.isIntegral:
+            return self._block(name, kind, value, mode, guard, None)
+        if not (kind.isUnpackedArray or kind.isUnpackedStruct) or not isinstance(value, Unpacked):
+            if mode == STATE:
+                return value
+            is_lost = kind.isUnpackedArray and not kind.hasFixedRange
+            if not is_lost:
+                raise InputError(f"{name} is random, and its type {kind} is not supported")
+            if kind.isAssociativeArray:
+                raise InputError(f"the keys of {name} are not known before the simulation runs")
+            value = Unpacked(())
+        if kind.isUnpackedStruct:
+            parts = (
+                (f"{name}.{own.name}", own.type, item, mode if mode == STATE else own.randMode)
+                for own, item in zip(fields(kind), value.items, strict=True)
+            )
+            return Unpacked(tuple(self._declared(*part, guard) for part in parts))
+        is_resizable = mode != STATE and not kind.hasFixedRange and not kind.isAssociativeArray
+        if is_resizable and self.findings.shapes.get(name, 0) is not None:
+            return self._resizable(name, kind, value, mode, guard)
+        if value.length is not None:
+            raise InputError(f"the size of {name} is not known before the simulation runs: give it")
+        return self._array(name, kind, value, mode, guard)
+
+    def _object(self, name: str, kind: Any, value: Value, mode: Any, guard: Guard) -> Value:
+        if not isinstance(value, Instance):
+            if not self.findings.objects & {name, re.sub(r"(\[[^.]*\])+$", "", name)}:
+                if mode != STATE:
+                    self._note(f"{self._member.name} is null after construction, so it is left out")
+                return None
+            if mode != STATE and any(kind.isMatching(holder) for holder in self._holders):
+                raise InputError(f"a constraint reads through {name}, which is null")
+            self._note(f"{self._member.name} is null after construction, so a new {kind} stands in")
+            value = self._heap.made(kind)
+        if value not in self.prefixes:
+            self.prefixes[value] = name + "."
+            if mode != STATE:
+                self._randomize(value, guard)
+        return value
+
+    def _note(self, remark: str) -> None:
+        self.notices.append((self._member, remark))
+
+    def _resizable(self, name: str, kind: Any, value: Unpacked, mode: Any, guard: Guard) -> Value:
+        most = self.findings.shapes.get(name)
+        # With one value more than fits, the user's bound stays a rule, and a core can name it.
+        values = range(1 << 31 if most is None else most + 2)
+        if kind.isQueue and (last := kind.canonicalType.maxBound):
+            values = values[: last + 2]
+        with self.model.when(list(guard)) if guard else nullcontext():
+            size = self.model.integer(f"{name}.size", values)
+            if size.name in self._given:
+                given = scalar(self._given[size.name], (), size.name)
+                self.model.require(size == given, name=f"given {size.name} = {given}")
+        array = Unpacked(None, size)
+        if most is not None:
+            spare = (default(kind.arrayElementType),) * most
+            cells = Unpacked((value.items + spare)[:most], size)
+            array = self._array(name, kind, cells, mode, guard)
+        self.sized.append(Sized(name, size, self._member, len(value.items), array))
+        return array
+
+    def _array(self, name: str, kind: Any, value: Unpacked, mode: Any, guard: Guard) -> Unpacked:
+        inner = kind.arrayElementType
+        while inner.isUnpackedArray and inner.hasFixedRange:
+            inner = inner.arrayElementType
+        if inner.isIntegral and value.keys is None and (value.items or value.length is not None):
+            block = self._block(name, kind, value, mode, guard, value.length)
+            assert isinstance(block, Unpacked)
+            return block
+        if value.length is not None:
+            self.model.require(value.length <= len(value.items), name=f"length of {name}")
+        names = {code: label for label, code in _index_labels(kind).items()}
+        items = (
+            self._declared(
+                f"{name}[{names.get(index, index)}]",
+                kind.arrayElementType,
+                item,
+                mode,
+                (*guard, exists) if isinstance(exists, Expr) else guard,
+            )
+            for index, item, exists in zip(
+                indices(value, kind), value.items, value.exists, strict=True
+            )
+        )
+        return Unpacked(tuple(items), value.length, value.keys)
+
+    def _block(
+        self, name: str, kind: Any, value: Value, mode: Any, guard: Guard, length: Expr | None
+    ) -> Value:
+        """One variable or array of the model. Along each axis, the least index comes first."""
+        axes: list[range] = []
+        while kind.isUnpackedArray:
+            is_fixed = kind.hasFixedRange
+            own = indices(Unpacked(()), kind) if is_fixed else []
+            step = -1 if is_fixed and own[0] > own[-1] else 1  # type: ignore[operator]
+            size = len(value.items) if isinstance(value, Unpacked) else 0
+            axes.append(range(int(own[0]), int(own[-1]) + step, step) if is_fixed else range(size))
+            kind = kind.arrayElementType
+        flips = tuple(slice(None, None, axis.step) for axis in axes)
+        current = [_number(item) for item, _ in leaves(value)]
+        named = labels(kind) if kind.isEnum else {}
+        if mode == STATE and not set(current) <= {None, *named.values()}:
+            named = {}  # Such as an enum without a label for 0, before it is first set.
+        limits.check(len(self.model.scalars) + len(current), limits.VARIABLES, "variables")
+        options: dict[str, Any] = {"shape": [len(axis) for axis in axes] or None, "length": length}
+        with self.model.when(list(guard)) if guard and mode != STATE else nullcontext():
+            if named:
+                codes = list(named.values())
+                declared = self.model.enum(name, named, codes=codes, width=kind.bitWidth, **options)
+            else:
+                declared = self.model.bits(name, kind.bitWidth, kind.isSigned, **options)
+        if any(axis and min(axis) for axis in axes):
+            self.model.own_indices[name] = [axis[:: axis.step] for axis in axes]
+        cells = np.asarray(declared, object)[flips] if axes else [declared]
+        words = []
+        for variable, number in zip(flatten(cells), current, strict=True):
+            if mode == STATE:
+                self._make_state(
+                    variable, codes.index(number) if named and number is not None else number
+                )
+            elif mode == RandMode.RandC:
+                self.cyclic.append(variable)
+            code = variable.lo if variable.lo == variable.hi and mode == STATE else variable
+            words.append(
+                Vector(bv.select(code, codes) if named else code, kind.bitWidth, kind.isSigned)
+            )
+        return _nested(words, [len(axis) for axis in axes], length)
+
+    def _make_state(self, variable: Variable, code: int | None) -> None:
+        if variable.name in self._given and variable.name != variable.key:
+            given = scalar(self._given[variable.name], variable.labels or (), variable.name)
+            code = variable.code(given)
+        if variable.name in self.findings.ranges:
+            lo, hi, reason = self.findings.ranges[variable.name]
+            variable.confine(
+                Domain(((lo, hi),)),
+                f"{reason}, so read the class again with state={{{variable.name!r}: ...}}",
+            )
+        labelled = variable.labels is not None and code is not None
+        self.model.state(variable, variable.labels[code] if labelled else code)  # type: ignore[index]
+
+
+def _number(value: Value) -> int | None:
+    is_known = isinstance(value, Vector) and value.is_plain and not isinstance(value.value, Expr)
+    return int(value.value) if is_known else None  # type: ignore[union-attr]
+
+
+def _is_known(value: Value) -> bool:
+    """Whether it is plain data, with no object in it."""
+    if isinstance(value, Unpacked):
+        return value.length is None and all(map(_is_known, value.items))
+    return isinstance(value, str | float) or _number(value) is not None
+
+
+def _index_labels(kind: Any) -> dict[Any, Any]:
+    index = kind.associativeIndexType if kind.isAssociativeArray else None
+    return labels(index) if index is not None and index.isEnum else {}
+
+
+def _nested(words: list[Vector], shape: list[int], length: Expr | None = None) -> Value:
+    if not shape:
+        return words[0]
+    step = len(words) // max(shape[0], 1)
+    rows = (_nested(words[at * step : (at + 1) * step], shape[1:]) for at in range(shape[0]))
+    return Unpacked(tuple(rows), length)
+
+
+def guard_with(guard: Guard, *tests: Truth) -> Guard | None:
+    """A stricter guard, or None if it cannot hold."""
+    if any(test is False for test in tests):
+        return None
+    return (*guard, *(test for test in tests if isinstance(test, Expr)))

@@ -1,0 +1,94 @@
+"""From a bound class to a model.
+
+The model's arrays need a shape before their cells can be constrained. So a class is read more than
+once: each reading leaves out what needs unknown shapes, and what it does have gives more of them.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from jaxcsp._util.recursion import deep_recursion
+from jaxcsp.errors import InputError
+from jaxcsp.io.formats import bitvectors as bv
+from jaxcsp.io.formats.systemverilog.constraints import Constraints
+from jaxcsp.io.formats.systemverilog.construction import Construction
+from jaxcsp.io.formats.systemverilog.design import Design
+from jaxcsp.io.formats.systemverilog.evaluation.calls import members, method
+from jaxcsp.io.formats.systemverilog.evaluation.values import MOST_CELLS
+from jaxcsp.io.formats.systemverilog.members import Findings, ReadAgain, Sized
+from jaxcsp.io.formats.systemverilog.ordering import Ordering
+from jaxcsp.io.formats.systemverilog.sizes import Sizes
+from jaxcsp.model import Model
+from jaxcsp.model.expression import variables_of
+
+
+@deep_recursion()
+def translate(design: Design, state: Mapping[str, Any]) -> Model:
+    """`state` has values for members, in place of those that construction gives them."""
+    heap, findings = Construction(design), Findings()
+    while True:
+        with suppress(ReadAgain):
+            reading = Constraints(heap, findings, state)
+            _impose(reading)
+            _find_shapes(reading)
+            break
+    Ordering(reading).impose()
+    for this, _ in reading.objects:
+        function = method(this.type, "post_randomize")
+        if function is not None and not design.is_stand_in(function):
+            reading.notices.append((function, "post_randomize is not run on the samples"))
+    for where, remark in dict.fromkeys(reading.notices):
+        design.notice(where, remark)
+    for name in state:
+        # A member that no constraint reads is no variable, and any value will do for it.
+        if name not in reading.model and name not in (
+            x.name for x in members(design.top, "ClassProperty")
+        ):
+            reading.model[name]
+    return reading.model
+
+
+def _impose(reading: Constraints) -> None:
+    for each in reading.constraints:
+        test = bv.either(*map(bv.negate, each.guard), each.condition)
+        if test is True:
+            continue
+        if each.is_soft and each.name not in reading.findings.firm:
+            reading.model.prefer(bv.expression(test), name=each.name)
+        else:
+            reading.model.require(bv.expression(test), name=each.name)
+
+
+def _find_shapes(reading: Constraints) -> None:
+    """Returns if all are known, or if what has been read has no solution as it is."""
+    findings = reading.findings
+    if not (waiting := [each for each in reading.sized if each.array.cells is None]):
+        return
+    tests = (bv.expression(each.condition) for each in reading.constraints)
+    constrained = set(variables_of(*tests))
+    # The size of an array that no constraint mentions stays as it is (18.4).
+    unmentioned = [each for each in waiting if each.size not in constrained and each.current]
+    sizes, before = Sizes(reading.model), len(findings.shapes)
+    for each in waiting:
+        if each not in unmentioned and (bound := sizes.bound(each.size)) is not None:
+            if bound.most < 0 and not bound.ranges:
+                return
+            findings.shapes[each.name] = max(bound.most, 0)
+            findings.firm.update(rule.name for rule in bound.firm)
+            reason = f"the size of {each.name} depends on it"
+            findings.ranges |= {x.name: (*ends, reason) for x, ends in bound.ranges.items()}
+    if len(findings.shapes) == before:
+        if not unmentioned:
+            raise _unbounded(reading, waiting[0])
+        findings.shapes |= dict.fromkeys(each.name for each in unmentioned)
+    raise ReadAgain
+
+
+def _unbounded(reading: Constraints, array: Sized) -> InputError:
+    rule = f"{array.name}.size() <= 64"
+    return reading.design.error(
+        array.member,
+        f"the size of {array.name} has no bound of at most {MOST_CELLS:,}. Add one, such as"
+        f" `{rule};`, to the class, or pass it as --with '{rule}'",
+    )
