@@ -77,7 +77,8 @@ def layout_in(text: str, model: Model) -> Layout:
     except (ValueError, TypeError):
         layout = None
     if layout is None or _TYPES.findall(text) != [_types(layout)[0]]:
-        raise InputError("its package declares a struct that is not this model's")
+        hint = "read the model as it was sampled, with the same --top, --with and -D"
+        raise InputError(f"its package declares a struct that is not this model's: {hint}")
     return layout
 
 
