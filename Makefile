@@ -7,7 +7,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench notebooks clean
+.PHONY: demo test lint bench notebooks example-uvm example-verilator example-cocotb clean
 
 demo: $(VENV)/.has-core
 	"$(BIN)/jaxcsp" count examples/dma.py
@@ -26,15 +26,19 @@ lint: $(VENV)/.has-test $(VENV)/.has-dev
 bench: $(VENV)/.has-bench
 	"$(BIN)/python" -m bench $(ARGS)
 
-# Executes every example and notebook, and changes none of them.
+# Executes every Python example and notebook, and changes none of them.
 notebooks: $(VENV)/.has-test $(VENV)/.has-dev
 	set -e; for example in $(wildcard examples/*.py); do \
 		echo "$$example"; MPLBACKEND=agg "$(BIN)/python" "$$example"; done
 	set -e; for notebook in $(wildcard notebooks/*.ipynb); do \
 		"$(BIN)/jupyter-execute" --timeout 600 "$$notebook"; done
 
+# example-uvm, example-verilator and example-cocotb. Each needs its simulator on the PATH.
+example-uvm example-verilator example-cocotb: example-%: $(VENV)/.has-examples
+	$(MAKE) -C examples/$*
+
 clean:
-	rm -rf .venv .venv-* build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv .venv-* build examples/*/build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/.made:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=PATH" >&2; exit 1; }
