@@ -17,7 +17,7 @@ from jaxcsp.model import Model
 from jaxcsp.model.domain import at_least
 from jaxcsp.sampling.compilation import Compilation
 from jaxcsp.sampling.options import Options, prepare
-from jaxcsp.sampling.sampler import Sampler, sampler_of
+from jaxcsp.sampling.sampler import Sampler, sampler_of, warn_of_cycles
 from jaxcsp.sampling.samples import Samples, concatenated
 from jaxcsp.strategy import table
 from jaxcsp.strategy.attempts import ExactAttempts
@@ -176,6 +176,7 @@ class SamplesTask:
 def _drawn(target: "Target", draw: "Draw", key: Any, n: int, distinct: bool) -> Chunks:
     from jaxcsp.approximate.distinct import without_repeats
 
+    warn_of_cycles(target.lowered.problem.model, "any method but `exact`", stacklevel=5)
     return without_repeats(target, draw, key, n) if distinct else draw(key, n)
 
 

@@ -30,8 +30,6 @@ class Definition:
         self.weights: list[Weight | WeightTable] = []
         self.costs: list[Expr] = []
         self.stages: list[Stage] = []
-        self.cycles: dict[Variable, Expr | None] = {}
-        """The cyclic variables, in order, each with where it exists if that is not everywhere."""
         self.states: dict[Variable, int | None] = {}
         """The variables that the caller sets, each with the code of its default if it has one."""
         self.lengths: dict[str, Length] = {}
@@ -60,6 +58,11 @@ class Definition:
 
     def __contains__(self, name: str) -> bool:
         return name in self.variables or name in self._named
+
+    @property
+    def has_cycles(self) -> bool:
+        """Whether a variable that is drawn has to cycle."""
+        return any(each.cycles and each.values[0] not in self.states for each in self.stages)
 
     def check(self, assignment: Mapping[str, Any]) -> list[str]:
         """The names of the hard rules that one assignment breaks.

@@ -49,30 +49,34 @@ class Staging(Declarations):
 
         >>> import jaxcsp as csp
         >>> m = csp.Model()
-        >>> flag = m.boolean("flag")
-        >>> m.require(csp.implies(flag, m.bits("payload", 10) == 0))
-        >>> m.cycle(flag)
-        >>> round(csp.compile(m).probability(flag), 6)
-        0.5
+        >>> x = m.bits("x", 32)
+        >>> m.require(x.inside(range(10, 14)))
+        >>> m.cycle(x)
+        >>> sorted(csp.compile(m).sample(0, 4)["x"].tolist())
+        [10, 11, 12, 13]
         """
         scalars = [self._own(item) for item in flatten(variables)]
         for variable in scalars:
             if not isinstance(variable, Variable):
                 raise InputError(f"only a variable can cycle, and {variable} is not one")
-        ahead = sum(where is None for where in self.cycles.values())
-        for variable in scalars:
-            if variable in self.cycles:
-                continue
-            blocks = dict.fromkeys([self._exists.get(variable), self._guard])
-            tests = [block for block in blocks if block is not None]
-            guard = conjunction(tests) if len(tests) > 1 else next(iter(tests), None)
-            tests += [exists(variable.cells)] if variable.cells else []
-            self.cycles[variable] = conjunction(tests) if tests else None
-            if tests:  # It has to wait for whatever settles whether it exists.
-                self.stages += self._expanded(Stage((variable,)), guard)
+        cyclic = {each.values[0] for each in self.stages if each.cycles}
+        ahead = sum(each.cycles and each.where is None for each in self.stages)
+        for variable in dict.fromkeys(x for x in scalars if x not in cyclic):
+            if variable.cells or variable in self._exists or self._guard is not None:
+                self._cycle_where_it_exists(variable)
             else:
-                self.stages.insert(ahead, Stage((variable,)))
+                self.stages.insert(ahead, Stage((variable,), cycles=True))
                 ahead += 1
+
+    def _cycle_where_it_exists(self, variable: Variable) -> None:
+        """It has to wait for the stages that settle that."""
+        if any(value is variable for each in self.stages for value in each.values):
+            raise InputError(f"{variable} is drawn by a stage already: call `cycle` before that")
+        blocks = dict.fromkeys([self._exists.get(variable), self._guard])
+        tests = [block for block in blocks if block is not None]
+        guard = conjunction(tests) if len(tests) > 1 else next(iter(tests), None)
+        where = conjunction([*tests, exists(variable.cells)]) if variable.cells else guard
+        self.stages += self._expanded(Stage((variable,), cycles=True, where=where), guard)
 
     def solve_first(self, *values: Any) -> None:
         """Draw these uniformly among their combinations that have a solution, then the rest.
@@ -87,7 +91,7 @@ class Staging(Declarations):
         """
         exprs = [self._own(item) for item in flatten(values)]
         self._require_defined(exprs, self._rule_name(None))
-        self._add(Stage(tuple(exprs)))
+        self.add_stage(Stage(tuple(exprs)))
 
     def dist(
         self, value: Any, weights: Mapping[Any, Any], per: str = "value", name: str | None = None
@@ -118,7 +122,7 @@ class Staging(Declarations):
             shares, scales = parsed[expr.labels]
             self._impose(_admitted(expr, shares, scales), name)
             self._require_defined([expr], name)
-            self._add(Stage((expr,), shares, scales, name))
+            self.add_stage(Stage((expr,), shares, scales, name))
 
     def _shares(self, expr: Expr, weights: Mapping[Any, Any], per: str) -> tuple[Shares, Scales]:
         shares, scales = [], []
@@ -149,7 +153,8 @@ class Staging(Declarations):
                 needed = narrow(bare("and", [expr.defined]), expr.cells)
                 self._impose(needed if expr.cells else expr.defined, name)
 
-    def _add(self, stage: Stage) -> None:
+    def add_stage(self, stage: Stage) -> None:
+        """For a reader whose stages differ from these, as a soft `dist` does."""
         stages = self._expanded(stage, self._guard)
         at = len(self.stages)
         if stage.shares:

@@ -64,3 +64,7 @@ class Stage:
     """Empty, or for each share: None, or an integer expression of state variables."""
     name: str | None = None
     """That of the `dist` which made it."""
+    cycles: bool = False
+    """Whether its one value goes through all that are possible before it repeats one."""
+    where: Expr | None = None
+    """For one that cycles: in which samples its variable exists, if not in all."""

@@ -1,15 +1,16 @@
 """The compiled sampler: the user's handle on a contracted model."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcsp._util import devices
 from jaxcsp._util.arrays import Floats
 from jaxcsp._util.files import Path
-from jaxcsp.errors import InputError, shown
+from jaxcsp.errors import InputError, Notice, shown
 from jaxcsp.lowering import lower
 from jaxcsp.model import Model
 from jaxcsp.model.domain import at_least
@@ -27,6 +28,9 @@ from jaxcsp.strategy.plan import Strategy
 from jaxcsp.strategy.programs import Planned
 from jaxcsp.strategy.solved import Solved
 from jaxcsp.tensor.dense import Dense
+
+if TYPE_CHECKING:
+    from jaxcsp.sampling.cycles import CyclicDrawing
 
 
 class Sampler:
@@ -48,6 +52,7 @@ class Sampler:
 
     def __init__(self, compilation: Compilation) -> None:
         self._compilation, self._problem = compilation, compilation.problem
+        self._cycles = self.model.has_cycles
 
     @property
     def _engine(self) -> Engine:
@@ -94,7 +99,7 @@ class Sampler:
     def sample(
         self, seed: Any, n: int, given: Mapping[str, Any] | None = None, distinct: bool = False
     ) -> Samples:
-        """Draw n independent samples. `seed` is an integer or a JAX key.
+        """Draw n samples, independent unless variables cycle. `seed` is an integer or a JAX key.
 
         `given` conditions on some values: one for all samples, or an array with one for each.
         With `distinct`, each sample is drawn from the solutions that were not drawn before it.
@@ -106,7 +111,7 @@ class Sampler:
         >>> csp.compile(m).sample(0, 2, given={"a": [5, 2**64 - 1]})["b"].tolist()
         [6, 0]
         """
-        return Drawing.of(self._compilation, seed, _size(n), given, distinct).whole(_size(n))
+        return self._drawing(seed, _size(n), given, distinct).whole(_size(n))
 
     def chunks(
         self, seed: Any, n: int, given: Mapping[str, Any] | None = None, distinct: bool = False
@@ -119,7 +124,7 @@ class Sampler:
         >>> sum(chunk.n for chunk in csp.compile(m).chunks(0, 1_000_000))
         1000000
         """
-        return Drawing.of(self._compilation, seed, _size(n), given, distinct).chunks(_size(n))
+        return self._drawing(seed, _size(n), given, distinct).chunks(_size(n))
 
     def stream(self, seed: Any, given: Mapping[str, Any] | None = None) -> Iterator[dict[str, Any]]:
         """The samples of a seed one at a time, without end, as dicts of Python values.
@@ -130,7 +135,18 @@ class Sampler:
         >>> next(csp.compile(m).stream(0))
         {'op': 'store'}
         """
-        return Drawing.of(self._compilation, seed, None, given).rows()
+        return self._drawing(seed, None, given).rows()
+
+    def _drawing(
+        self, seed: Any, n: int | None, given: Mapping[str, Any] | None, distinct: bool = False
+    ) -> "Drawing | CyclicDrawing":
+        if distinct:
+            warn_of_cycles(self.model, "`distinct`", stacklevel=4)
+        elif self._cycles and n != 0:
+            from jaxcsp.sampling.cycles import CyclicDrawing
+
+            return CyclicDrawing(self._compilation, seed, n, given)
+        return Drawing.of(self._compilation, seed, n, given, distinct)
 
     def randomizer(self, seed: Any) -> Randomizer:
         """A function that draws one sample, as a dict, for the values of state that it is given.
@@ -144,6 +160,10 @@ class Sampler:
         >>> draw(top=1)
         {'top': 1, 'address': 0}
         """
+        if self._cycles:
+            from jaxcsp.sampling.cycles import CyclicRandomizer
+
+            return CyclicRandomizer(self._compilation, seed)
         return Randomizer(self._compilation, seed)
 
     def draw(
@@ -166,6 +186,7 @@ class Sampler:
         >>> jax.jit(lambda key: s.draw(key, 3)["x"].sum(axis=1))(jax.random.key(0)).tolist()
         [9, 9, 9]
         """
+        warn_of_cycles(self.model, "`draw`")
         devices.start()
         from jaxcsp.sampling import tracing
 
@@ -304,6 +325,20 @@ class Sampler:
 def compilation_of(sampler: Sampler) -> Compilation:
     """What is behind a sampler: for the layers above this one, and no part of its interface."""
     return sampler._compilation
+
+
+def independent(sampler: Sampler) -> Sampler:
+    """The same sampler, except that cyclic variables are only drawn first, and do not cycle."""
+    twin = Sampler(sampler._compilation)
+    twin._cycles = False
+    return twin
+
+
+def warn_of_cycles(model: Model, what: str, stacklevel: int = 3) -> None:
+    """For a way to sample that has no run along which a variable could cycle."""
+    if model.has_cycles:
+        text = f"with {what}, cyclic (randc) variables do not cycle: they are only drawn first"
+        warnings.warn(text, Notice, stacklevel=stacklevel)
 
 
 def engine_of(sampler: Sampler) -> Engine:

@@ -17,6 +17,7 @@ import numpy as np
 
 import jaxcsp as csp
 from jaxcsp.model.expression import flatten
+from jaxcsp.sampling.sampler import independent, warn_of_cycles
 
 Request = csp.Sampler | tuple[csp.Sampler, Mapping[str, Any]]
 Situation = tuple[Any, ...]
@@ -78,7 +79,9 @@ class Stock:
             raise csp.InputError(
                 f"a transaction yields a sampler from csp.compile, not a {type(sampler).__name__}"
             )
-        self._sampler, self._names, self._seed = sampler, names, seed
+        # Samples are sifted and shelved, which is sound only if they are independent.
+        warn_of_cycles(sampler.model, "a sequence of transactions")
+        self._sampler, self._names, self._seed = independent(sampler), names, seed
         self._has_arrays = any(isinstance(sampler.model[name], csp.Array) for name in names)
         self._columns: list[str] = []
         self._shelves: dict[Situation, list[tuple[Any, ...]]] = defaultdict(list)

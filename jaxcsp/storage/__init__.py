@@ -19,6 +19,8 @@ def save(compiled: Compiled, path: Path) -> None:
     problem, strategy, solved = compiled.problem, compiled.strategy, compiled.solved
     arrays = archive.Writer()
     content: dict[str, Any] = {
+        # A reader of version 2 would ignore cycles, and can be trusted with all else.
+        "version": 3 if any(stage.cycles for stage in problem.model.stages) else 2,
         "model": models.put_model(problem.model, arrays),
         "options": {
             "memory": archive.put_integer(problem.budget.memory),

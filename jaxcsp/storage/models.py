@@ -61,9 +61,11 @@ def _put_variable(name: str, declared: Any) -> dict[str, Any]:
             kind["codes"] = list(map(put_integer, first.encoding.codes))
             kind["width"] = first.encoding.width
     elif first.width is not None:
-        kind = {"kind": "bits", "width": first.width, "signed": first.lo < 0}
+        kind = {"kind": "bits", "width": first.width, "signed": any(x.lo < 0 for x in scalars)}
     else:
         kind = {"kind": "integer", "domains": [_put_domain(each.domain) for each in scalars]}
+    if confined := [[x.name, _put_domain(x.domain), x.reason] for x in scalars if x.reason]:
+        kind["confined"] = confined
     return {"name": name, "shape": shape, **kind}
 
 
@@ -83,6 +85,8 @@ def _declare(model: Model, data: dict[str, Any]) -> None:
             model.integers(name, map(_get_domain, data["domains"]), shape or ())
         case kind:
             raise ValueError(f"a variable is of the unknown kind {kind!r}")
+    for scalar, domain, reason in data.get("confined", ()):
+        model[scalar].confine(_get_domain(domain), reason)
 
 
 def put_data(data: Any, arrays: Writer) -> Any:
@@ -156,6 +160,7 @@ def put_model(model: Model, arrays: Writer) -> dict[str, Any]:
                 "scales": [None if scale is None else put(scale) for scale in each.scales],
                 "name": each.name,
             }
+            | ({"cycles": [] if each.where is None else [put(each.where)]} if each.cycles else {})
             for each in model.stages
         ],
         "preferences": [[p.name, put(p.condition), p.level] for p in model.preferences],
@@ -203,7 +208,8 @@ def get_model(stored: dict[str, Any], arrays: Reader) -> Model:
         shares = tuple((_get_domain(domain), share) for domain, share in stage["shares"])
         values = tuple(exprs[number] for number in stage["values"])
         scales = tuple(None if at is None else exprs[at] for at in stage.get("scales", ()))
-        model.stages.append(Stage(values, shares, scales, stage.get("name")))
+        cycles, where = "cycles" in stage, [exprs[at] for at in stage.get("cycles", ())]
+        model.stages.append(Stage(values, shares, scales, stage.get("name"), cycles, *where))
     for name, number, level in stored.get("preferences", ()):
         model.preferences.append(Preference(exprs[number], name, level))
     for number, code in stored.get("states", ()):

@@ -80,7 +80,8 @@ def command(
     """Draw solutions at random.
 
     The seed, the method and its guarantee go to standard error. "exact" means independent draws
-    from exactly the model's distribution.
+    from exactly the model's distribution. "cyclic" means that randc variables cycle, and that the
+    rest is exact given them.
     """
     problem.protect(output)
     format = format or format_of(output, default="jsonl" if problem.json else "csv")
