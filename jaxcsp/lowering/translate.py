@@ -15,7 +15,7 @@ from jaxcsp.lowering.builder import FALSE, Builder, Literal, Small
 from jaxcsp.lowering.tables import Rows, keyed
 from jaxcsp.lowering.words import Total, weighted_sum
 from jaxcsp.model import Domain, Expr, Variable
-from jaxcsp.model.operators import signed_width
+from jaxcsp.model.operators import MAX_SHIFT, signed_width
 from jaxcsp.model.statements import Stage, WeightTable
 from jaxcsp.network import FORBIDDEN, NEUTRAL, AllDifferent
 
@@ -119,7 +119,10 @@ class Translator:
             case "floordiv" | "mod":
                 return arithmetic.divide(expr.op, *operands)
             case "shl" | "shr":
-                return arithmetic.shift(expr.op, *operands)
+                value, by = operands
+                if expr.args[1].hi <= MAX_SHIFT < by.bounds[1]:  # as bits, `min` loses its bound
+                    by = Total.of(arithmetic.clamped(by, -1, max(expr.args[1].hi, 0)))
+                return arithmetic.shift(expr.op, value, by)
             case "bitand" | "bitor" | "bitxor":
                 return arithmetic.bitwise(expr.op, *operands)
             case "popcount":

@@ -4,15 +4,17 @@ Each way here is a bijection between the solutions before and after, which keeps
 combinations apart too, since a word is only ever defined by words that are drawn no later.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import permutations
 
+from jaxcsp.model import Domain
 from jaxcsp.words import guards
 from jaxcsp.words.goal import Clause, Goal
 from jaxcsp.words.terms import sets
-from jaxcsp.words.terms.arithmetic import as_remainder
+from jaxcsp.words.terms.arithmetic import as_remainder, mod, mul
 from jaxcsp.words.terms.logic import (
     all_of,
     as_comparison,
@@ -167,6 +169,8 @@ def changes_of_variable(goal: Goal) -> Definitions:
     resting = _resting(goal) if tangles else {}
     for clause in goal.clauses:
         subject, members = as_comparison(_unguarded(clause.test, resting))
+        if _unscrambled(found, clause, subject, members, uses):
+            continue
         if (remainder := as_remainder(subject)) and members.size == 1:
             word, modulus = remainder
             if not isinstance(word, Word) or word not in goal.unknown or word in found.values:
@@ -190,6 +194,31 @@ def changes_of_variable(goal: Goal) -> Definitions:
                     found.spend(clause, inside(value, word.domain))
                     break
     return found
+
+
+def _unscrambled(
+    found: Definitions, clause: Clause, subject: Term, members: Domain, uses: Counter[Word]
+) -> bool:
+    """Draw `(k * x + rest) % m` in place of x, where k has an inverse: a product that wraps."""
+    value, modulus = as_remainder(subject) or (subject, subject)
+    if not modulus.is_constant or members.size * NARROW > modulus.lo:
+        return False
+    (atoms, offset), m = value.linear, modulus.lo
+    for word, factor in atoms.items():
+        if not isinstance(word, Word) or word not in found.goal.unknown or uses[word] > 1:
+            continue
+        periods, extra = divmod(word.hi - word.lo + 1, m)
+        if abs(factor) == 1 or math.gcd(factor, m) > 1 or extra or word.domain.size < periods * m:
+            continue
+        rest = of_linear({x: k for x, k in atoms.items() if x is not word}, offset)
+        if found.may_define(word, rest):
+            own, period = word.over(members), word.over(sets.span(0, periods - 1))
+            low = mod(sub(mul(pow(factor, -1, m), sub(own, rest)), word.lo), m)
+            found.new_words += [own, period]
+            found.define(word, combine([(m, period), (1, low)], word.lo))
+            found.spend(clause, TRUE)
+            return True
+    return False
 
 
 def _resting(goal: Goal) -> dict[tuple[Word, Term], int]:

@@ -16,6 +16,8 @@ from jaxcsp.words.terms.rewriting import Rewriter
 MOST_DISTRIBUTED = 32
 """A disjunction of several conjunctions is multiplied out if it makes no more clauses."""
 FEW_OPERANDS = 16
+MOST_COMPARISONS = 64
+"""What a bound on a sum of extremes may be taken apart into. Their operands multiply."""
 
 
 class Clause(NamedTuple):
@@ -64,15 +66,34 @@ def _for_each_operand(test: Term) -> list[Term]:
     """A maximum is at most something if each of its operands is, and a minimum likewise."""
     (subject,), members = test.args, test.data
     side = (members.lo == subject.lo) - (members.hi == subject.hi)
-    for atom, factor in subject.linear[0].items() if len(members.intervals) == 1 else ():
-        if (
-            atom.op == ("max" if side * factor > 0 else "min")
-            and side
-            and len(atom.args) <= FEW_OPERANDS
-        ):
-            sums = (combine([(1, subject), (-factor, atom), (factor, arg)]) for arg in atom.args)
-            return [le(each, members.hi) if side > 0 else le(members.lo, each) for each in sums]
-    return []
+    extremes = _extremes(subject, side) if side and len(members.intervals) == 1 else []
+    if not extremes or _comparisons(subject, side, MOST_COMPARISONS) > MOST_COMPARISONS:
+        return []
+    atom, factor = extremes[0]
+    sums = (combine([(1, subject), (-factor, atom), (factor, arg)]) for arg in atom.args)
+    return [le(each, members.hi) if side > 0 else le(members.lo, each) for each in sums]
+
+
+def _extremes(value: Term, side: int) -> list[tuple[Term, int]]:
+    """The atoms that a bound on one side holds for each operand of, with their coefficients."""
+    return [
+        (atom, factor)
+        for atom, factor in value.linear[0].items()
+        if atom.op == ("max" if side * factor > 0 else "min") and len(atom.args) <= FEW_OPERANDS
+    ]
+
+
+def _comparisons(value: Term, side: int, most: int) -> int:
+    """How many a bound would become in the end, or some number above `most`."""
+    count = 1
+    for atom, factor in _extremes(value, side):
+        own = 0
+        for arg in atom.args:
+            left = most // count - own - 1
+            own += _comparisons(arg, side * factor, left) if left > 0 else 1
+        if (count := count * own) > most:
+            break
+    return count
 
 
 def _under_guards(test: Term) -> Term:

@@ -8,7 +8,7 @@ from jaxcsp.words.goal import Clause, Goal
 from jaxcsp.words.reduction import Reduction
 from jaxcsp.words.terms import sets
 from jaxcsp.words.terms.arithmetic import as_quotient, as_remainder
-from jaxcsp.words.terms.logic import FEW_PERIODS, disjuncts, inside, negate
+from jaxcsp.words.terms.logic import FEW_PERIODS, disjuncts, inside, le, lt, negate
 from jaxcsp.words.terms.nodes import FALSE, TRUE, Term, Word, add, combine
 from jaxcsp.words.terms.rewriting import Rewriter
 
@@ -43,6 +43,10 @@ def _cases(goal: Goal, test: Term) -> Iterator[Sequence[tuple[Term, dict[Term, T
                     (inside(value, sets.span(x, x + by - 1)), {node: add(value, -x)})
                     for x in starts
                 ]
+    for node in nodes:  # a shift by less than the width, and one that leaves nothing
+        if node.op == "min" and len(node.args) == 2 and node.args[0].is_constant:
+            most, value = node.args
+            yield [(lt(value, most), {node: value}), (le(most, value), {node: most})]
     options = [option for option in disjuncts(test) if not goal.is_known(option)]
     choices = [node.args[0] for node in nodes if node.op == "element" and node.args[0].is_truth]
     for option in [*options * (len(options) > 1), *(x for x in choices if not goal.is_known(x))]:

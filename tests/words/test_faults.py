@@ -109,3 +109,39 @@ def test_a_split_with_no_rows_still_has_a_value_for_every_word():
     goal = Goal([mode, x], [Clause(eq(mul(mode, mode), 2), "square"), Clause(lt(x, mode), "below")])
     found = on_controls(goal, [mode], bare_rejection, 16, Meter(Budget()))
     assert found.is_empty and set(found.values) == {mode, x}
+
+
+def test_a_total_that_is_state_is_not_taken_apart_into_millions_of_bounds():
+    m = csp.Model()
+    total, parts = m.bits("total", 32, signed=True), m.bits("parts", 32, signed=True, shape=6)
+    m.state(total, default=1500)
+    m.require([(parts >= 0) & (parts <= 1000), csp.sum(parts) == total])
+    drawn = csp.compile(m, count=False).sample(0, 2000, given={"total": 2})["parts"]
+    ways = {row: 1 for row in product(range(3), repeat=6) if sum(row) == 2}
+    assert_distributed(list(map(tuple, drawn.tolist())), ways)
+
+
+@pytest.mark.parametrize(("factor", "signed"), [(0x9E3779B1, False), (-12, True), (40, False)])
+def test_a_product_that_wraps_is_undone(factor, signed):
+    def model(width):
+        m = csp.Model()
+        x, y = m.bits("x", width, signed), m.bits("y", 1)
+        m.require(((x * factor + 8 * y) % 2**width).inside(8, 16, 19))
+        return m
+
+    small = model(9)
+    rows = product(small["x"].domain, range(2))
+    solutions = {(x, y): 1 for x, y in rows if (x * factor + 8 * y) % 512 in (8, 16, 19)}
+    assert csp.compile(small).count == csp.compile(model(64)).count == len(solutions)
+    assert_distributed(tuples(csp.sample(small, 0, 2000)), solutions)
+    wide = model(64)
+    assert not any(wide.check(row) for row in csp.sample(wide, 0, 20).rows())
+
+
+@pytest.mark.parametrize("path", ["auto", "sparse"])
+def test_a_shift_by_a_wide_word_that_is_capped(path):
+    m = csp.Model()
+    x, by = m.bits("x", 3), m.bits("by", 32)
+    m.require((x << csp.min(by, 3)) % 8 != 0)
+    solutions = {(x, by): 1 for x in range(8) for by in range(3) if (x << by) % 8}
+    assert_distributed(tuples(csp.compile(m, path=path).sample(0, 1000)), solutions)
