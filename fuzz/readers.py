@@ -23,6 +23,7 @@ with atheris.instrument_imports(include=["jaxcsp.io.formats"]):
         dimacs,
         flatzinc,
         limits,
+        smtlib,
         systemverilog,
         uai,
         wcsp,
@@ -43,6 +44,7 @@ SEEDS = {
     "xcsp3": "*3.xml",
     "flatzinc": "*.fzn",
     "systemverilog": "*.sv",
+    "smtlib": "*.smt2",
     "csv": "*.csv",
     "source": "*",  # Decompression, decoding and telling the format.
 }

@@ -83,7 +83,7 @@ def _overflows(value: Integer, width: int, signed: bool) -> Truth:
 _LOGIC: dict[str, Callable[[Sequence[Truth]], Truth]] = {
     "and": lambda tests: bv.both(*tests),
     "or": lambda tests: bv.either(*tests),
-    "xor": lambda tests: bv.nonzero(reduce(bv.bitxor, tests)),
+    "xor": lambda tests: reduce(lambda a, b: bv.nonzero(bv.bitxor(a, b)), tests),
     "=>": _implication,
     "implies": _implication,
 }
@@ -186,7 +186,7 @@ def _require(name: str, operands: Sequence[Value], fits: Any, wanted: str) -> No
 def indexed(name: str, indices: Sequence[int], operands: Sequence[Value]) -> Value:
     if (name, len(indices)) not in _INDEXED:
         raise InputError(f"(_ {name} ...) with {len(indices)} indices is no operator of QF_ABV")
-    _require(name, operands, len(operands) == 1 and isinstance(*operands, Vector), "a bit-vector")
+    _require(name, operands, len(operands) == 1 and isinstance(operands[0], Vector), "a bit-vector")
     return _INDEXED[name, len(indices)](*operands, *indices)
 
 

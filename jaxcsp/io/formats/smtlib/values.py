@@ -9,7 +9,7 @@ from jaxcsp.io.formats import bitvectors as bv
 from jaxcsp.io.formats import limits
 from jaxcsp.io.formats.bitvectors import Integer
 from jaxcsp.model import Expr, Variable
-from jaxcsp.model.declarations import MAX_WIDTH
+from jaxcsp.model.model import MAX_WIDTH
 
 SLACK = 64
 """A value whose bounds are so many bits wider than itself is wrapped, so that they stay small."""

@@ -1,0 +1,20 @@
+; An aligned burst that stays inside a window, and a table of two distinct entries.
+(set-logic QF_ABV)
+(set-info :source |Written for
+these tests.|)
+(define-sort Address () (_ BitVec 6))
+(declare-const start Address)
+(declare-const |beats - 1| (_ BitVec 2))
+(declare-fun wraps () Bool)
+(declare-const table (Array (_ BitVec 1) (_ BitVec 2)))
+(define-fun last ((from Address) (more (_ BitVec 2))) Address
+  (bvadd from (bvshl ((_ zero_extend 4) more) (_ bv2 6))))
+(assert (! (= ((_ extract 1 0) start) #b00) :named aligned))
+(assert (let ((end (last start |beats - 1|))) (= wraps (bvult end start))))
+(push 1)
+(assert false)
+(pop 1)
+(assert (distinct (select table #b0) (select table #b1)))
+(check-sat)
+(get-model)
+(exit)
