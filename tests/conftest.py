@@ -52,6 +52,11 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+def pytest_unconfigure():
+    """pyslang reports a leak at exit unless its module can be collected."""
+    gc.unfreeze()
+
+
 @cache
 def optimised(path):
     """A kernel that XLA optimises whatever its flags are."""

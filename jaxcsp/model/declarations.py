@@ -326,9 +326,14 @@ class Declarations(Definition):
 
     def _is_structural(self, name: str) -> bool:
         """Whether a rule is one that a declaration made."""
-        if name.endswith(_MISSING):
-            return name.removesuffix(_MISSING) in self._named
-        return name.startswith("length of ") and name.removeprefix("length of ") in self.lengths
+        is_length = (
+            name.startswith("length of ") and name.removeprefix("length of ") in self.lengths
+        )
+        return is_length or self.is_resting_rule(name)
+
+    def is_resting_rule(self, name: str) -> bool:
+        """Whether a rule is one that leaves a variable one value where it does not exist."""
+        return name.endswith(_MISSING) and name.removesuffix(_MISSING) in self._named
 
 
 def domain_of(name: str, values: Any) -> Domain:

@@ -158,7 +158,9 @@ class CoreTask:
 
     @cached_property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(rule.name for rule in self.component.rules))
+        """That a missing variable rests is no rule of the user's, and always holds."""
+        names = dict.fromkeys(rule.name for rule in self.component.rules)
+        return [name for name in names if not self.problem.model.is_resting_rule(name)]
 
     def by_deletion(self, meter: Meter) -> Unsatisfiable:
         """Leave rules out, many at a time at first, for as long as the rest still clash."""
@@ -167,7 +169,8 @@ class CoreTask:
             size, at = (size + 1) // 2, 0
             while at < len(core):
                 rest = {*core[:at], *core[at + size :]}
-                rules = [rule for rule in self.component.rules if rule.name in rest]
+                gone = set(self.names) - rest
+                rules = [rule for rule in self.component.rules if rule.name not in gone]
                 if is_satisfiable(replace(self.component, rules=rules), meter):
                     at += size
                 else:

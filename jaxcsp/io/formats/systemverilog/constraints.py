@@ -69,7 +69,7 @@ class Constraints(Members):
         for this, guard in self.objects:
             self.frame = Frame(this)
             for block in blocks(this.type):
-                if self.is_on(this, block):
+                if self.design.has_body(block) and self.is_on(this, block):
                     if block.constraints.bad:
                         raise self.design.explain(block)
                     context = _Context(self.prefixes[this] + block.name, guard)
@@ -93,7 +93,7 @@ class Constraints(Members):
         self._inputs = []
         try:
             with suppress(Unsized), self.needs() as needs:
-                getattr(self, "_take" + method_for(node.kind))(node, context, needs)
+                getattr(self, "_take" + method_for(node.kind.name))(node, context, needs)
         except Unsupported as error:
             raise self.design.error(error.where or node, str(error)) from None
 
@@ -107,9 +107,8 @@ class Constraints(Members):
         name = self._name(node, context)
         self.constraints.append(Constraint(name, context.guard, condition, **more))
         # The arguments of a function are drawn before what it constrains (18.5.12).
-        if (inputs := dict.fromkeys([*context.inputs, *self._inputs])) and isinstance(
-            condition, Expr
-        ):
+        inputs = dict.fromkeys([*context.inputs, *self._inputs])
+        if inputs and isinstance(condition, Expr):
             others: list[Expr] = [x for x in variables_of(condition) if x not in inputs]
             self.orders.append(Order([*inputs], others))
 

@@ -115,7 +115,6 @@ class Construction(Calls):
             if node.isSystemCall and name in _MODES:
                 self._set_mode(_root(node.arguments[0]), Opaque())
             elif node.isSystemCall and name == "randomize":
-                targets = [x for x in node.arguments if not x.type.isClass]
                 for receiver in [x for x in node.arguments if x.type.isClass]:
                     self._scramble(self.evaluate(receiver))
             elif node.isSystemCall and name[0] != "$" and (node.type.isVoid or "pop" in name):

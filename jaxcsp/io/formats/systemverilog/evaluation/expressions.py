@@ -34,9 +34,9 @@ _CONNECTIVES = ("LogicalAnd", "LogicalOr", "LogicalImplication")
 
 
 @cache
-def method_for(kind: Any) -> str:
+def method_for(kind: str) -> str:
     """`_binary_op` for slang's `BinaryOp`."""
-    return re.sub("[A-Z]", lambda capital: "_" + capital[0].lower(), kind.name)
+    return re.sub("[A-Z]", lambda capital: "_" + capital[0].lower(), kind)
 
 
 def is_unbounded(node: Any) -> bool:
@@ -55,7 +55,7 @@ class Expressions(Memory):
 
     def evaluate(self, node: Any) -> Value:
         try:
-            value: Value = getattr(self, method_for(node.kind), self.by_slang)(node)
+            value: Value = getattr(self, method_for(node.kind.name), self.by_slang)(node)
         except Unsupported as error:
             error.where = error.where or node
             raise
@@ -73,7 +73,9 @@ class Expressions(Memory):
         constant = node.eval(EvalContext(self.design.top)).value
         if constant is None:
             what = getattr(node, "subroutineName", None)
-            what = what or "an expression of the kind" + method_for(node.kind).replace("_", " ")
+            what = what or "an expression of the kind" + method_for(node.kind.name).replace(
+                "_", " "
+            )
             raise Unsupported(f"{what} is not supported")
         return from_slang(constant, node.type)
 

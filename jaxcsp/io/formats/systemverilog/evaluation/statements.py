@@ -41,8 +41,8 @@ class Statements(Builtins):
         if node is None or self.path is False:
             return
         try:
-            if (method := getattr(self, "_run" + method_for(node.kind), None)) is None:
-                kind = method_for(node.kind).replace("_", " ")
+            if (method := getattr(self, "_run" + method_for(node.kind.name), None)) is None:
+                kind = method_for(node.kind.name).replace("_", " ")
                 raise Unsupported(f"a statement of the kind{kind} is not supported")
             method(node)
         except Unsupported as error:

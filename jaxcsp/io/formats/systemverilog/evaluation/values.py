@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from pyslang.ast import EvalContext
+
 from jaxcsp.io.formats import bitvectors as bv
 from jaxcsp.io.formats.bitvectors import Integer, Truth
 from jaxcsp.model import Expr
@@ -166,7 +168,7 @@ def default(kind: Any) -> Value:
     if kind.isIntegral:
         return Vector(0, kind.bitWidth, kind.isSigned)
     if kind.isUnpackedStruct:
-        return Unpacked(tuple(default(field.type) for field in fields(kind)))
+        return Unpacked(tuple(map(_initial, fields(kind))))
     if kind.isUnpackedArray and not kind.hasFixedRange:
         return Unpacked((), keys=() if kind.isAssociativeArray else None)
     if kind.isUnpackedArray and kind.fixedRange.width <= MOST_CELLS:
@@ -174,6 +176,12 @@ def default(kind: Any) -> Value:
     if kind.isString or kind.isFloating:
         return "" if kind.isString else 0.0
     return None if kind.isHandleType or kind.isVoid else Opaque()
+
+
+def _initial(field: Any) -> Value:
+    if field.initializer is None:
+        return default(field.type)
+    return from_slang(field.initializer.eval(EvalContext(field)).value, field.type)
 
 
 def from_slang(constant: Any, kind: Any) -> Value:
