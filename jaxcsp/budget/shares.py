@@ -45,6 +45,9 @@ WORTH_A_SEARCH = 3e8
 """The least work that a search for a tighter envelope must stand to save."""
 ONE_BLOCK = 0.5
 """Of what is left, the most for that search, since other blocks may need one too."""
+ANY_STATE, EASILY_RESCUED = 0.05, 1 << 32
+"""The most for that search if it only serves odd state: all but vast values have a plan already,
+or the defaults can have one and the words have so few combinations that a rescue is cheap."""
 ONE_WAY = 0.4
 """Of what is left, for each of the costly routes for a goal. None is likelier than another."""
 QUICK_ROWS, CONTROL_ROWS, MOST_ROWS = 1 << 12, 1 << 16, 1 << 20

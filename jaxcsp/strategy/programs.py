@@ -1,7 +1,7 @@
 """The task of turning a problem into a program that draws it, component by component."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -13,9 +13,12 @@ from jaxcsp.model import Domain, Variable
 from jaxcsp.program.steps import Program
 from jaxcsp.strategy.deciding import is_satisfiable, refuted
 from jaxcsp.strategy.goals import Aim, Planner
+from jaxcsp.words import usual
 from jaxcsp.words.assembly import FINISHED, Assembly
 from jaxcsp.words.components import Component, components
+from jaxcsp.words.goal import Goal
 from jaxcsp.words.pilot import Pilot, Trial
+from jaxcsp.words.proposal import Proposal
 from jaxcsp.words.reduction import reduce
 from jaxcsp.words.report import Report
 from jaxcsp.words.stages import Block, Schedule
@@ -23,6 +26,7 @@ from jaxcsp.words.terms.logic import all_of, eq
 from jaxcsp.words.terms.nodes import Term, Word
 from jaxcsp.words.terms.rewriting import Rewriter
 from jaxcsp.words.translation import Translation, state_words
+from jaxcsp.words.usual import Usual
 
 WORK_PER_RESCUE = 1e8
 """Of planning again for one sample."""
@@ -68,7 +72,8 @@ def planned(problem: Problem, meter: Meter, only: Collection[Variable] | None = 
     states = state_words(problem.model, planner.universe)
     codec, assembly = Codec.plain(problem.model, problem.names), Assembly(planner.universe)
     valid = [assembly.input(word, x.domain, codec.range_of(x)) for x, word in states.items()]
-    pilot = Pilot.of_state({word: problem.model.states[x] for x, word in states.items()})
+    defaults = {word: problem.model.states[x] for x, word in states.items()}
+    pilot = Pilot.of_state(defaults)
     samples = shares.TYPICAL_N if only is None else shares.RESCUED_N
     fallible, may_need_rescue, unrescued = [], False, 1.0
     for number, component in enumerate(components(problem.model)):
@@ -78,7 +83,7 @@ def planned(problem: Problem, meter: Meter, only: Collection[Variable] | None = 
         reduction = reduce(translation.goal)
         planner.charge(meter)
         kept = [word for _, word in translation.kept]
-        tuning = _Tuning(problem, component, planner, meter, samples)
+        tuning = _Tuning(problem, component, planner, meter, samples, defaults)
         schedule = tuning.schedule(partial(Schedule.of, reduction.goal), pilot, kept)
         report.add(component, reduction.computed, schedule)
         value_of = Rewriter(dict(reduction.values))
@@ -119,12 +124,24 @@ class _Tuning:
     meter: Meter
     samples: int
     """How many the plan is likely to draw."""
+    defaults: Mapping[Word, int | None]
     finished: float = 1.0
     """The share of the pilot's samples that did not run out of tries."""
+    cases: dict[frozenset[Word], list[Usual]] = field(default_factory=dict)
+    """For the words of a block: the states for which it has plans of their own, widest first."""
+
+    def _quick(self, goal: Goal) -> Proposal:
+        return self.planner.solve(goal, Aim.QUICK, self.meter)
+
+    def _propose(self, goal: Goal) -> Proposal:
+        proposal = self._quick(goal)
+        for case in self.cases.get(goal.unknown, ()):
+            proposal = case.before(self._quick(case.goal(goal)), proposal)
+        return proposal
 
     def schedule(self, build: "partial[Schedule]", state: Pilot, kept: Sequence[Word]) -> Schedule:
         for left in reversed(range(shares.PILOTS)):
-            schedule = build(partial(self.planner.solve, aim=Aim.QUICK, meter=self.meter))
+            schedule = build(self._propose)
             if schedule.is_empty:
                 raise refuted(self.problem, self.component)
             self.finished = 1.0
@@ -155,21 +172,59 @@ class _Tuning:
     def _better(
         self, block: Block, pilot: Pilot, trial: Trial, wanted: set[Word]
     ) -> tuple[Pilot, Trial] | None:
-        """The search gets the work that it could save in drawing those."""
+        """What a tighter proposal makes of the pilot. The next schedule will have it."""
+        goal = block.goal
+        if not self._worth(trial) or goal.unknown in self.cases:
+            return None
+        at_defaults = usual.at_defaults(goal, self.defaults)
+        brief = shares.ANY_STATE * self.meter.budget.work
+        modest = next(
+            (x for x in usual.modest(goal) if self._planned_for(x, goal, pilot, brief)), None
+        )
+        is_brief = modest or (at_defaults and _product_of_sizes(goal) <= shares.EASILY_RESCUED)
+        most = brief if is_brief else math.inf
+        better = None
+        if (found := self._search(goal, pilot, min(self._worth(trial), most))) is not None:
+            able, again = self._tried(found, pilot, wanted)
+            if not able.n or again.tries * again.size < trial.tries * trial.size / 2:
+                better = able, again
+        if not (at_defaults or modest) or (better and not self._worth(better[1])):
+            return better
+        cases = self.cases[goal.unknown] = [modest] if modest else []
+        if at_defaults and self._falls_short(at_defaults, goal, pilot):
+            self._planned_for(at_defaults, goal, pilot, math.inf)
+            cases.append(at_defaults)
+        return self._tried(self._propose(goal), pilot, wanted) if cases else better
+
+    def _worth(self, trial: Trial) -> float:
+        """A search gets the work that it could save in drawing, if that is worth the trouble."""
         worth = min(self.samples * trial.waste, shares.ONE_BLOCK * self.meter.left)
-        if trial.tries <= shares.FEW_TRIES or worth < shares.WORTH_A_SEARCH:
-            return None
-        own, found = Meter(self.meter.budget.share(worth / self.meter.budget.work)), None
+        return worth if trial.tries > shares.FEW_TRIES and worth >= shares.WORTH_A_SEARCH else 0
+
+    def _search(self, goal: Goal, pilot: Pilot, work: float) -> Proposal | None:
+        own, found = Meter(self.meter.budget.share(work / self.meter.budget.work)), None
         with optional("a tighter envelope", own):
-            found = self.planner.solve(block.goal, Aim.MEASURED, own, pilot)
-        self.meter.spent += min(own.spent, worth)
-        if found is None:
-            return None
-        able = pilot.where(all_of(need.test for need in found.needs), self.meter)
-        again = able.run(found, self.meter, wanted)
-        if not able.n or again.tries * again.size < trial.tries * trial.size / 2:
-            return able, again
-        return None
+            found = self.planner.solve(goal, Aim.MEASURED, own, pilot)
+        self.meter.spent += min(own.spent, work)
+        return found
+
+    def _tried(self, proposal: Proposal, pilot: Pilot, wanted: set[Word]) -> tuple[Pilot, Trial]:
+        able = pilot.where(all_of(need.test for need in proposal.needs), self.meter)
+        return able, able.run(proposal, self.meter, wanted)
+
+    def _planned_for(self, case: Usual, goal: Goal, pilot: Pilot, most: float) -> bool:
+        """Search for a plan for such state, with at most so much work. Whether it is good."""
+        special, own = case.goal(goal), case.pilot(pilot.where(case.test, self.meter))
+        worth = self._worth(own.measure(self._quick(special), self.meter))
+        if worth and (found := self._search(special, own, min(worth, most))) is not None:
+            worth = self._worth(own.measure(found, self.meter))
+        return own.n > 0 and not worth
+
+    def _falls_short(self, case: Usual, goal: Goal, pilot: Pilot) -> bool:
+        """Whether the plans so far take many tries for such state."""
+        own = pilot.where(case.test, self.meter)
+        tries = own.measure(self._propose(goal), self.meter, shares.FEW_TRIES).tries
+        return tries > shares.FEW_TRIES
 
     def _require_progress(self, schedule: Schedule) -> None:
         """A rescue gains by making earlier values constants, so it cannot help a first block."""
@@ -184,6 +239,10 @@ class _Tuning:
                 f"fewer than 1 try in 10,000 meets {', '.join(rules)}, which could not be compiled",
                 "narrow the words in those rules, fix some with `given`, or raise `effort`",
             )
+
+
+def _product_of_sizes(goal: Goal) -> int:
+    return math.prod(word.domain.size for word in goal.words)
 
 
 def _product(terms: Sequence[Term]) -> int:
