@@ -124,9 +124,17 @@ def test_counting_starts_no_heavy_library():
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/modelling.md", "docs/sampling.md", "docs/words.md"]
+    "page",
+    [
+        "README.md",
+        "docs/modelling.md",
+        "docs/sampling.md",
+        "docs/systemverilog.md",
+        "docs/words.md",
+    ],
 )
-def test_examples_in_the_manual_run(page):
+def test_examples_in_the_manual_run(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     assert blocks
     for block in blocks:
