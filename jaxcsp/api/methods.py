@@ -138,7 +138,7 @@ def _source(
     if isinstance(model, Sampler) and method in ("auto", "exact") and common.keys() <= {"given"}:
         return model
     problem, strategy = prepare(model, **common)
-    if method == "exact":
+    if method == "exact" or (method == "auto" and problem.model.has_cycles):  # only it can cycle
         return Sampler(Compilation(problem, strategy))
     if method == "auto":
         exact = ExactAttempts(problem, strategy, drawing=True)

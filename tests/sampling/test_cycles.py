@@ -126,6 +126,25 @@ def test_tied_variables_follow_the_standards_rule(rule, width):
     replayed(tuples(csp.sample(m, 0, 1500)), solutions, 0, 2)
 
 
+def test_cells_that_all_differ():
+    m = csp.Model()
+    cells = m.bits("cells", 5, shape=6)
+    m.require(csp.all_different(cells))
+    m.cycle(cells)
+    rounds = [Round() for _ in cells]
+    for row in tuples(csp.sample(m, 0, 100)):
+        for at, each in enumerate(rounds):
+            each.takes(row[at], set(range(32)) - set(row[:at]))
+
+
+def test_labels_of_any_kind():
+    m = csp.Model()
+    m.cycle(m.enum("pair", [(1, 2), (3, 4), (5, 6)]))
+    s = csp.compile(m)
+    for draw in (s.randomizer(0), s.stream(0).__next__):
+        assert_rounds([draw()["pair"] for _ in range(6)], [(1, 2), (3, 4), (5, 6)])
+
+
 @given(st.sets(st.tuples(*[st.integers(0, 2)] * 4), min_size=1, max_size=40), st.booleans())
 def test_any_relation_with_changing_state(solutions, at_once):
     m = csp.Model()

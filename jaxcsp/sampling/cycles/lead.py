@@ -4,15 +4,17 @@ They are drawn one after another, each with those before it as state. Values go 
 since each part of the model is copied into a small model of its own.
 """
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from jaxcsp._util.arrays import exact_array
-from jaxcsp.budget import Budget, Meter, shares
+from jaxcsp.budget import Budget, Meter, optional, shares
 from jaxcsp.lowering import Problem
 from jaxcsp.model import Domain, Expr, Model, Variable
 from jaxcsp.model.evaluate import evaluate
@@ -33,6 +35,8 @@ from jaxcsp.words.translation import Translation
 
 TRIED = 1 << 12
 """A rule is tried on each of so many values, whenever what else it reads has changed."""
+PAIRED = 64
+"""So many values that must all differ are compared pair by pair, if random ones often do differ."""
 
 
 class Step:
@@ -86,6 +90,8 @@ class Step:
     def compilation(self) -> Compilation:
         """Its samples have the variable as its stage draws it, for any values of what it reads."""
         model = _model_of(self._part)
+        # Later stages cannot change it. Those of cycles are in no order that would help to plan.
+        model.stages[1:] = [stage for stage in model.stages[1:] if not stage.cycles]
         return Compilation(Problem(model, list(model.variables), self._budget), Strategy())
 
 
@@ -132,19 +138,20 @@ class Lead:
     @staticmethod
     def of(compilation: Compilation, given: Collection[Variable]) -> "Lead":
         """For samples in which these variables are set by the caller."""
-        problem = _with_variables(compilation.problem, given)
+        problem = _with_variables(_taken_apart(compilation.problem), given)
         model = problem.model.copy()
-        model.rules = [part for rule in problem.rules for part in _conjuncts(rule)]
+        model.rules = problem.rules
         model.weights, model.costs = [each for each in model.weights if each.forbids], []
         model.states |= dict.fromkeys(given)
         steps = [step for part in components(model) for step in _steps(part, problem.budget)]
         stated = problem.model.copy()
         stated.states |= dict.fromkeys(stated[step.name] for step in steps)
         rest = Compilation(replace(problem, model=stated), compilation.strategy)
-        if rest.program_given(given) is None:
-            # A contraction takes no state for each sample, but can be conditioned for each.
-            rest = Compilation(problem, compilation.strategy)
-        return Lead(steps, rest)
+        with optional("cyclic values as state"):
+            if rest.program_given(given) is not None:
+                return Lead(steps, rest)
+        # A contraction takes no state for each sample, but can be conditioned for each.
+        return Lead(steps, Compilation(problem, compilation.strategy))
 
 
 def _leading(part: Component) -> list[int]:
@@ -204,11 +211,23 @@ def _with_variables(problem: Problem, given: Collection[Variable]) -> Problem:
     return replace(problem, model=model, names=names)
 
 
-def _conjuncts(rule: Rule) -> Iterable[Rule]:
-    """One rule about every cell of an array does not tie them together."""
-    if rule.condition.op != "and":
-        return [rule]
-    return [part for test in rule.condition.args for part in _conjuncts(Rule(test, rule.name))]
+def _taken_apart(problem: Problem) -> Problem:
+    """With the rules on cyclic variables in pieces, since those are drawn one at a time."""
+    model = problem.model.copy()
+    cyclic = set(variables_of(*(stage.values[0] for stage in model.stages if stage.cycles)))
+
+    def pieces(test: Expr) -> list[Expr]:
+        if test.op not in ("and", "all_different") or cyclic.isdisjoint(variables_of(test)):
+            return [test]
+        if test.op == "and":
+            return [piece for each in test.args for piece in pieces(each)]
+        values = min(each.hi - each.lo + 1 for each in test.args)
+        if len(test.args) > min(PAIRED, 2 * math.isqrt(values)):
+            return [test]
+        return [bare("not", [bare("eq", pair)]) for pair in combinations(test.args, 2)]
+
+    model.rules = [Rule(test, rule.name) for rule in model.rules for test in pieces(rule.condition)]
+    return replace(problem, model=model)
 
 
 def _model_of(part: Component) -> Model:
