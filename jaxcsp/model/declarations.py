@@ -329,11 +329,12 @@ class Declarations(Definition):
         is_length = (
             name.startswith("length of ") and name.removeprefix("length of ") in self.lengths
         )
-        return is_length or self.is_resting_rule(name)
+        return is_length or is_resting_rule(self, name)
 
-    def is_resting_rule(self, name: str) -> bool:
-        """Whether a rule is one that leaves a variable one value where it does not exist."""
-        return name.endswith(_MISSING) and name.removesuffix(_MISSING) in self._named
+
+def is_resting_rule(model: Definition, name: str) -> bool:
+    """Whether a rule is one that leaves a variable one value where it does not exist."""
+    return name.endswith(_MISSING) and name.removesuffix(_MISSING) in model
 
 
 def domain_of(name: str, values: Any) -> Domain:

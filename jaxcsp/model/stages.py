@@ -91,7 +91,7 @@ class Staging(Declarations):
         """
         exprs = [self._own(item) for item in flatten(values)]
         self._require_defined(exprs, self._rule_name(None))
-        self.add_stage(Stage(tuple(exprs)))
+        self._add(Stage(tuple(exprs)))
 
     def dist(
         self, value: Any, weights: Mapping[Any, Any], per: str = "value", name: str | None = None
@@ -122,7 +122,7 @@ class Staging(Declarations):
             shares, scales = parsed[expr.labels]
             self._impose(_admitted(expr, shares, scales), name)
             self._require_defined([expr], name)
-            self.add_stage(Stage((expr,), shares, scales, name))
+            self._add(Stage((expr,), shares, scales, name))
 
     def _shares(self, expr: Expr, weights: Mapping[Any, Any], per: str) -> tuple[Shares, Scales]:
         shares, scales = [], []
@@ -153,8 +153,7 @@ class Staging(Declarations):
                 needed = narrow(bare("and", [expr.defined]), expr.cells)
                 self._impose(needed if expr.cells else expr.defined, name)
 
-    def add_stage(self, stage: Stage) -> None:
-        """For a reader whose stages differ from these, as a soft `dist` does."""
+    def _add(self, stage: Stage) -> None:
         stages = self._expanded(stage, self._guard)
         at = len(self.stages)
         if stage.shares:
@@ -201,6 +200,11 @@ class Staging(Declarations):
             stages.pop()
         self._length_stages[length, name] = stages
         return stages
+
+
+def add_stage(model: Staging, stage: Stage) -> None:
+    """A stage without the rule that `dist` adds, for a reader whose `dist` may be soft."""
+    model._add(stage)
 
 
 def _admitted(expr: Expr, shares: Shares, scales: Scales) -> Expr:

@@ -10,6 +10,7 @@ from jaxcsp.budget.trace import Declined
 from jaxcsp.errors import Unsatisfiable
 from jaxcsp.lowering import Problem, decide_preferences, explain, lower
 from jaxcsp.model import Variable
+from jaxcsp.model.declarations import is_resting_rule
 from jaxcsp.model.statements import Preference, Rule, Stage
 from jaxcsp.sat.cnf import Cnf
 from jaxcsp.sat.oracle import Oracle
@@ -160,7 +161,7 @@ class CoreTask:
     def names(self) -> list[str]:
         """That a missing variable rests is no rule of the user's, and always holds."""
         names = dict.fromkeys(rule.name for rule in self.component.rules)
-        return [name for name in names if not self.problem.model.is_resting_rule(name)]
+        return [name for name in names if not is_resting_rule(self.problem.model, name)]
 
     def by_deletion(self, meter: Meter) -> Unsatisfiable:
         """Leave rules out, many at a time at first, for as long as the rest still clash."""

@@ -13,6 +13,7 @@ from jaxcsp.io.formats import bitvectors as bv
 from jaxcsp.io.formats.systemverilog.constraints import Constraint, Constraints, Order, words_in
 from jaxcsp.model import Domain, Expr, Variable
 from jaxcsp.model.expression import variables_of, walk
+from jaxcsp.model.stages import add_stage
 
 Node = Expr | Order
 """An order stands between its two sides, which saves an edge for each pair."""
@@ -117,7 +118,7 @@ class Ordering:
                     assert each.stage is not None
                     guard = self._guard(each)
                     with self._model.when(guard) if guard else nullcontext():
-                        self._model.add_stage(each.stage)
+                        add_stage(self._model, each.stage)
                 # Where none of its dists applies, it still comes before its successors.
                 is_ordered = node in self._after or node in self._sizes
                 if is_ordered and all(map(self._guard, self._dists[node])):
