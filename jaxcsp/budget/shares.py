@@ -67,6 +67,8 @@ CALL_EXACT = 0.25
 """For words, and again for bits. A simulation stands still meanwhile."""
 CALL_AGAIN = 0.02
 """Of those, for constraints that could not be made exact with other literals."""
+FEW_INEXACT = 3
+"""After so many such calls, if they are most, the SAT solver takes all: trying costs a second."""
 CALL_VERDICT = 0.02
 """For deciding a part without compiling it. Compiling decides it too."""
 ENDLESS = 1e9

@@ -1,6 +1,6 @@
 """The solver that Verilator starts for `randomize()`.
 
-    dialogue ─► shapes ─► templates ─► drawers
+    dialogue ─► shapes ─► templates ─► compiling ─► drawers
 
 A call's text is a *shape* with some literals. A shape falls into independent parts. Parts that
 differ only in their names and literals share a *template*, which is compiled to a *drawer*.

@@ -15,7 +15,7 @@ from random import Random
 from jaxcsp.budget import Budget
 from jaxcsp.errors import InputError, Notice
 from jaxcsp.io.formats.smtlib.syntax import forms, written
-from jaxcsp.simulator.drawers import Compiler
+from jaxcsp.simulator.compiling import Compiler
 from jaxcsp.simulator.seeding import TELLING, Seeding
 from jaxcsp.simulator.shapes import Call, Shapes
 
@@ -58,7 +58,8 @@ class Dialogue:
     ) -> None:
         self._shapes = Shapes(Compiler(budget or Budget(), log))
         self._seeding = Seeding(seed, is_stable)
-        self._unread = ""
+        self._unread, self._searched = "", 0
+        """What has come since the last question, and how much of that holds no other."""
         self._complaints: set[str] = set()
         self._reset()
 
@@ -76,16 +77,19 @@ class Dialogue:
     def feed(self, text: str) -> str:
         text, replies = self._unread + text, ""
         if ";" in text:
-            text = _COMMENT.sub("\n", text)
-        while (span := _question(text, self._asked)) is not None:
-            start, end = span
+            text, self._searched = _COMMENT.sub("\n", text), 0
+        while True:
+            start, end = _question(text, self._searched, self._asked)
+            if end is None:
+                break
+            self._searched = 0
             question = text[start:end]
             try:
                 replies += self._reply(text[:start], question)
             except Exception as error:  # The simulator waits for a reply, whatever happens.
                 replies += self._refusal(question, error)
             text = text[end:]
-        self._unread = text
+        self._unread, self._searched = text, start
         return replies
 
     def _reply(self, statements: str, question: str) -> str:
@@ -161,9 +165,13 @@ class Dialogue:
         if is_stale or alone:
             call.forget()
             self._answer = call.values(self._asked, alone.getrandbits if alone else seeding.bits)
-        self._answer = seeding.first_reply((constraint, self._asked, call.key), entropy, self._answer)
+        self._answer = seeding.first_reply(
+            (constraint, self._asked, call.key), entropy, self._answer
+        )
         self._is_settled = not is_stale or entropy >= TELLING
-        return _UNSAT if is_xor and self._answer is before else self._ahead(self._answer)
+        if is_xor and self._answer is before and not seeding.keeps_in_step:
+            return _UNSAT
+        return self._ahead(self._answer)
 
     def _list(self, statements: str) -> str:
         """UniGen2 lists a random cell of solutions, and hands them out on later calls.
@@ -196,7 +204,9 @@ class Dialogue:
         if listing.count or listing.alone:
             call.forget()
         listing.count += 1
-        reply = call.values(self._asked, listing.alone.getrandbits if listing.alone else seeding.bits)
+        reply = call.values(
+            self._asked, listing.alone.getrandbits if listing.alone else seeding.bits
+        )
         occasion = listing.cell, listing.count, self._asked, call.key
         return seeding.first_reply(occasion, listing.entropy, reply)
 
@@ -211,15 +221,15 @@ class Dialogue:
         return '(error "{}")\n'.format(re.sub('["()]', "'", cause))
 
 
-def _question(text: str, likely: str) -> tuple[int, int] | None:
-    """Where the first command that needs a reply starts and ends, if all of it has come."""
+def _question(text: str, first: int, likely: str) -> tuple[int, int | None]:
+    """Where a command that needs a reply may start next; and its end, if all of it has come."""
     if likely and text.startswith(likely, 1) and text[0] == "\n":
         return 1, 1 + len(likely)
-    check = text.find("(check-sat")
-    get = text.find("(get-", 0, len(text) if check < 0 else check)
+    check = text.find("(check-sat", first)
+    get = text.find("(get-", first, len(text) if check < 0 else check)
     start = check if get < 0 else get
     if start < 0:
-        return None
+        return max(len(text) - len("(check-sat"), 0), None
     if text.startswith("(check-sat)", start):
         return start, start + len("(check-sat)")
     if usual := _USUAL.match(text, start):
@@ -229,7 +239,7 @@ def _question(text: str, likely: str) -> tuple[int, int] | None:
         depth += 1 if bracket[0] == "(" else -1
         if not depth:
             return start, bracket.end()
-    return None
+    return start, None
 
 
 def _starts_a_listing(statements: str) -> bool:

@@ -1,16 +1,16 @@
-"""From a model to something that draws one sample a call. `strategy.table.CALL` has the order."""
+"""Ways to draw one sample a call, from a model that has been compiled."""
 
-import warnings
-from collections import Counter
+import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 from random import Random
 from typing import NamedTuple, Protocol
 
-from jaxcsp.budget import Budget, Meter, optional, shares, tracing
+import numpy as np
+
+from jaxcsp._util.arrays import exact_array
+from jaxcsp.budget import Budget, optional
 from jaxcsp.budget.trace import Declined
-from jaxcsp.errors import Notice, Unsatisfiable
 from jaxcsp.lowering import Problem, lower
 from jaxcsp.model import Model, Variable
 from jaxcsp.sampling.compilation import Compilation
@@ -20,11 +20,7 @@ from jaxcsp.sampling.randomizer import OneAtATime
 from jaxcsp.sampling.samples import decoded
 from jaxcsp.sat.cnf import Cnf
 from jaxcsp.sat.oracle import Oracle
-from jaxcsp.simulator.layouts import Groups, Literals
-from jaxcsp.strategy import table
-from jaxcsp.strategy.compiling import CompileTask
-from jaxcsp.strategy.loop import first_result
-from jaxcsp.strategy.plan import Strategy
+from jaxcsp.simulator.layouts import Literals
 
 RandomBits = Callable[[int], int]
 
@@ -35,7 +31,7 @@ WATCH_EVERY = 16
 MANY_TRIES = 100
 """Random words for each value drawn. Beyond that, constants are tried for some of the state."""
 MOST_BATCH = 4096
-MOST_PINS, WORK_PER_PIN = 64, 2e7
+MOST_PINS, WORK_PER_PINS = 64, 2e7
 """Random values that the SAT solver is asked to meet, and its work on one set of them."""
 
 
@@ -44,6 +40,9 @@ class Stated(NamedTuple):
     inputs: list[tuple[int, int, int]]
     """For each state variable: its literal, the base of that, and the weight of its sign bit."""
     outputs: list[Variable]
+
+    def state(self, literals: Literals) -> list[int]:
+        return [(int(literals[at], base) ^ sign) - sign for at, base, sign in self.inputs]
 
 
 class Drawer(Protocol):
@@ -54,20 +53,25 @@ class Drawer(Protocol):
         """
 
 
-class _NoSolution:
+class StageLost(Declined):
+    """Values that were hard to complete have to be drawn again, which makes them less likely."""
+
+
+class NoSolution:
     def draw(self, bits: RandomBits, literals: Literals) -> None:
         return None
 
 
-class _ByProgram:
+class ByProgram:
     def __init__(self, stated: Stated, program: Programmed) -> None:
-        self._single, self._inputs = OneAtATime(program), stated.inputs
+        self._single, self._state = OneAtATime(program), stated.state
         self._outputs = [(x.number, (1 << x.bit_count) - 1) for x in stated.outputs]
+        self._has_stages = bool(stated.model.stages)
         self._impossible: set[tuple[int, ...]] = set()
         self._credit = FEW_RESCUES * RESCUE_EVERY
 
     def draw(self, bits: RandomBits, literals: Literals) -> list[int] | None:
-        inputs = [(int(literals[at], base) ^ sign) - sign for at, base, sign in self._inputs]
+        inputs = self._state(literals)
         if self._impossible and tuple(inputs) in self._impossible:
             return None
         if self._credit < 0 and inputs:
@@ -86,7 +90,7 @@ class _ByProgram:
             codes = self._single.rescued(bits, codes)
             self._credit -= RESCUE_EVERY * bool(codes)
             return codes
-        raise Declined("a sample ran out of tries")
+        raise (StageLost if self._has_stages else Declined)("a sample ran out of tries")
 
 
 @dataclass(eq=False)
@@ -115,7 +119,7 @@ class Watched:
         return drawn
 
 
-class _ByContraction:
+class ByContraction:
     """Batches start small, so that they follow the simulator's seed from the first call."""
 
     def __init__(self, stated: Stated, compilation: Compilation) -> None:
@@ -136,113 +140,44 @@ def _unsigned(row: dict[str, int], outputs: Sequence[Variable]) -> list[int]:
     return [row[x.name] & (1 << x.bit_count) - 1 for x in outputs]
 
 
-class _BySolver:
+class BySolver:
     """Solutions near random values. This is the one drawer that is not exact."""
 
-    def __init__(self, stated: Stated, problem: Problem) -> None:
-        self._outputs, self._lowered = stated.outputs, lower(problem)
+    def __init__(self, stated: Stated, budget: Budget) -> None:
+        """State is lowered like any variable, and its values are assumed."""
+        model = stated.model.copy()
+        self._stated, model.stages, model.states = stated, [], {}
+        self._lowered = lower(Problem.of(model, budget))
         network = self._lowered.network
-        if network.is_contradictory:
-            raise Unsatisfiable
-        self._oracle = Oracle(Cnf(network), problem.budget)
-        if not self._oracle.solve():
-            raise Unsatisfiable
-        self._solution = self._oracle.solution()
+        self._oracle = None if network.is_contradictory else Oracle(Cnf(network), budget)
         self._own = [v for v in network.unsettled if v not in network.inputs]
 
-    def draw(self, bits: RandomBits, literals: Literals) -> list[int]:
+    def _assumed(self, oracle: Oracle, literals: Literals) -> tuple[list[int], set[int]] | None:
+        """What the state amounts to, and the variables that it fixes; None if it is impossible."""
+        codec, values = self._lowered.codec, self._stated.state(literals)
+        columns = {
+            x: exact_array([v]) for x, v in zip(self._stated.model.states, values, strict=True)
+        }
+        records, known, possible = codec.pack(columns)
+        if not possible.all():
+            return None
+        evidence, own = codec.evidence(records[:, 0], known), oracle.cnf.literals
+        barred = [-own[v][at] for v, logs in evidence.items() for at in np.flatnonzero(logs)]
+        return barred, set(evidence)
+
+    def draw(self, bits: RandomBits, literals: Literals) -> list[int] | None:
         random, oracle = Random(bits(64)), self._oracle
-        pins = [random.choice(oracle.cnf.literals[v]) for v in self._own]
+        if oracle is None or (assumed := self._assumed(oracle, literals)) is None:
+            return None
+        state, fixed = assumed
+        pins = [random.choice(oracle.cnf.literals[v]) for v in self._own if v not in fixed]
         oracle.solver.set_phases(pins)
         pins = random.sample(pins, min(len(pins), MOST_PINS))
-        while not (verdict := oracle.solve(pins, WORK_PER_PIN)) and pins:
-            clash = oracle.core() if verdict is False else pins
-            dropped = set(random.sample(clash, (len(clash) + 1) // 2))
-            pins = [pin for pin in pins if pin not in dropped] if dropped else []
-        if verdict:
-            self._solution = oracle.solution()
-        return _unsigned(
-            next(decoded(self._lowered, self._solution[:, None]).rows()), self._outputs
-        )
-
-
-@dataclass(eq=False)
-class CallTask:
-    """One call's model, with some choices of the literals that could be state."""
-
-    stated: Callable[[Groups], Stated]
-    changing: Groups
-    often_changing: Groups
-    may_use_words: bool
-    constant: CompileTask | None = None
-
-    def _task(self, groups: Groups, meter: Meter) -> CompileTask:
-        return CompileTask(Problem.of(self.stated(groups).model, meter.budget), Strategy())
-
-    def with_state(self, meter: Meter, groups: Groups) -> tuple[Groups, Drawer]:
-        """The pilot's states are made up, so its rescues say little. `_ByProgram` counts its own."""
-        planned = self._task(groups, meter).by_program(meter, may_be_slow=True)
-        return groups, _ByProgram(self.stated(groups), Programmed(planned))
-
-    def by_program(self, meter: Meter, may_be_slow: bool = False) -> tuple[Groups, Drawer]:
-        self.constant = self.constant or self._task((), meter)
-        planned = self.constant.by_program(meter, may_be_slow)
-        return (), _ByProgram(self.stated(()), Programmed(planned))
-
-    def by_contraction(self, meter: Meter) -> tuple[Groups, Drawer]:
-        solved = self._task((), meter).by_contraction()
-        if not solved.contraction.count:
-            raise Unsatisfiable
-        return (), _ByContraction(self.stated(()), Compilation.of(solved, Strategy()))
-
-    def by_solver(self, meter: Meter) -> tuple[Groups, Drawer]:
-        """With no limit on its work, since a class that has a solution must not fail."""
-        model = self.stated(()).model.copy()
-        model.stages = []
-        budget = replace(meter.budget, effort=shares.ENDLESS)
-        return (), _BySolver(self.stated(()), Problem.of(model, budget))
-
-
-class Compiler:
-    def __init__(self, budget: Budget, log: Callable[[str], None]) -> None:
-        self.budget, self._log, self._has_owned_up = budget, log, False
-
-    def drawer(
-        self,
-        stated: Callable[[Groups], Stated],
-        choices: Sequence[Groups],
-        about: str,
-        failures: Counter[str],
-    ) -> tuple[Groups, Drawer]:
-        """A drawer, and which of the choices of state it has, if any.
-
-        `failures` are those of the same constraints with other literals. They make it give up sooner.
-        """
-        first, second = choices
-        task = CallTask(
-            cache(stated), first, second if second != first else (), not failures["draw"]
-        )
-        budget = self.budget.share(shares.CALL_AGAIN if failures["exact"] else 1)
-        with tracing() as trace:
-            try:
-                groups, drawer = first_result(table.CALL, task, Meter(budget))
-            except Unsatisfiable:
-                self._log(f"{about}: no solution")
-                return (), _NoSolution()
-        *before, last = trace
-        self._log(f"{about}: {last.route}" + f" ({len(groups)} state variables)" * bool(groups))
-        if last.guarantee != "exact":
-            failures["exact"] += 1
-            self._own_up(about, before[-1].reason if before else "samples ran out of tries")
-        return groups, drawer
-
-    def _own_up(self, about: str, reason: str) -> None:
-        if not self._has_owned_up:
-            self._has_owned_up = True
-            warnings.warn(
-                f"jaxcsp cannot draw {about} exactly: {reason}. A SAT solver gives their values,"
-                " which are valid but not uniform. This is said once; --verbose names any others,"
-                " and --effort allows more work",
-                Notice,
-                stacklevel=2,
-            )
+        while not (verdict := oracle.solve(state + pins, WORK_PER_PINS if pins else math.inf)):
+            clash = sorted(set(oracle.core()) & set(pins)) if verdict is False else pins
+            if not clash:
+                return None
+            dropped = random.sample(clash, (len(clash) + 1) // 2)
+            pins = [pin for pin in pins if pin not in dropped]
+        row = next(decoded(self._lowered, oracle.solution()[:, None]).rows())
+        return _unsigned(row, self._stated.outputs)

@@ -88,8 +88,15 @@ class Statements:
             text = text.replace(f"?{slot}", self._literals[slot])
         return text
 
+    def _literal(self, tree: Tree) -> str:
+        """The same for a single literal, and nothing for any other term."""
+        if not isinstance(tree, str) or tree[0] != "?":
+            return ""
+        self.structural.add(slot := int(tree[1:]))
+        return self._literals[slot]
+
     def _is_true(self, tree: Tree) -> bool:
-        return isinstance(tree, str) and tree[0] == "?" and self._spelt_out(tree) == "#b1"
+        return self._literal(tree) == "#b1"
 
     def _conjuncts(self, term: Tree) -> Iterator[Tree]:
         """Conditions, some of them as single bits. `foreach` makes one conjunction of all cells."""
@@ -103,12 +110,14 @@ class Statements:
                 case ["=", one, operand] if tree is term and self._is_true(one):
                     stack.append(operand)
                 case ["=>", guard, body] if self._is_closed(guard):
-                    stack_of = list(self._conjuncts(Form(["and", body])))
-                    yield from (Form(["=>", guard, each]) for each in stack_of)
+                    inner = self._conjuncts(Form(["and", body]))
+                    yield from (Form(["=>", guard, each]) for each in inner)
                 case _:
                     yield tree
 
     def _is_closed(self, tree: Tree) -> bool:
+        if isinstance(tree, str):
+            return tree not in self.sorts
         return not any(atom in self.sorts for atom in atoms(tree))
 
     def unknown(self, tree: Tree) -> Unknown | None:
@@ -126,10 +135,9 @@ class Statements:
         return Unknown(tree, tuple(map(self._index, reversed(indices))))
 
     def _index(self, tree: Tree) -> int:
-        text = self._spelt_out(tree)
-        if text.startswith("#x"):
-            return int(text[2:], 16)
-        return self._script.constant(next(forms(f"({text})"))[0])
+        if (literal := self._literal(tree)).startswith("#x"):
+            return int(literal[2:], 16)
+        return self._script.constant(next(forms(f"({self._spelt_out(tree)})"))[0])
 
     def _tokens(self, term: Tree) -> list[Token]:
         tokens: list[Token] = []
@@ -142,6 +150,11 @@ class Statements:
                     self.cells[unknown] = None
                 elif self.sorts[unknown.name].indices:
                     self._whole.add(unknown.name)
+            elif isinstance(tree, Form) and tree and isinstance(tree[0], str):
+                # A member may have an operator's name, such as `select`.
+                words = tree if tree[0] == "_" else tree[:1]
+                tokens += ["(", *map(written, words)]
+                stack += [")", *reversed(tree[len(words) :])]
             elif isinstance(tree, Form):
                 stack += [")", *reversed(tree), "("]
             else:
@@ -175,6 +188,7 @@ class Statements:
                 part.names.setdefault(holder, f"${len(part.names)}")
             for slot in (x for x in tokens if isinstance(x, int)):
                 part.slots.setdefault(slot, f"?{len(part.slots)}")
+        self._rules = []
         return list(parts.values())
 
     def outline(self, part: Part) -> Outline:

@@ -6,15 +6,20 @@ from dataclasses import dataclass, field
 
 from jaxcsp.errors import InputError
 from jaxcsp.io.formats.smtlib.syntax import Tree, brief, forms, written
-from jaxcsp.simulator.drawers import Compiler, RandomBits
+from jaxcsp.simulator.compiling import Compiler
+from jaxcsp.simulator.drawers import RandomBits
 from jaxcsp.simulator.layouts import Literals, Picker, picker
 from jaxcsp.simulator.parts import CELLS, Part, Statements, Unknown
 from jaxcsp.simulator.templates import Outline, Request, Sampler, Template
 
-MOST_SHAPES = 1 << 12
-"""Then all are forgotten. Their templates stay, so that costs only parsing."""
+REMEMBERED = 1 << 23
+"""Characters of shapes, each of which takes some tens of bytes. Then all are forgotten.
+
+Their templates stay, so that costs only parsing.
+"""
 
 _LITERAL = re.compile(r"(#[xb])([0-9a-fA-F]+)")
+_DECIMAL = re.compile(r"\(_ bv([0-9]+) ([1-9][0-9]{0,4})\)")
 _USED = re.compile(r"\(assert \(not \(= (\S+) \(_ bv([0-9]+) [0-9]+\)\)\)\)\n")
 
 Used = Mapping[str, frozenset[int]]
@@ -35,6 +40,8 @@ class Shapes:
             for name, value in _USED.findall(text):
                 used.setdefault(name, set()).add(int(value))
             text = _USED.sub("", text)
+        if "(_ bv" in text:
+            text = _DECIMAL.sub(lambda found: _binary(*map(int, found.groups())), text)
         pieces = _LITERAL.split(text)
         literals = tuple(pieces[2::3])
         del pieces[2::3]
@@ -49,8 +56,8 @@ class Shapes:
         text = "".join(f"{piece} ?{at} " for at, piece in enumerate(pieces[:-1:2])) + pieces[-1]
         statements = Statements(text, [a + b for a, b in zip(pieces[1::2], literals, strict=True)])
         shape = Shape(statements, self)
-        self._size += 1
-        if self._size > MOST_SHAPES:
+        self._size += len(text)
+        if self._size > REMEMBERED:
             self._shapes, self._size = {}, 0
         structural, shapes = picker(sorted(statements.structural)), {}
         known = self._shapes.get(key)
@@ -66,6 +73,10 @@ class Shapes:
             about = ", ".join(names[:4]) + ", ..." * (len(names) > 4) or "the state"
             self._templates[outline] = Template(outline, about, self._compiler)
         return self._templates[outline]
+
+
+def _binary(value: int, width: int) -> str:
+    return f"#b{value % (1 << width):0{width}b}"
 
 
 @dataclass(eq=False)
@@ -100,6 +111,7 @@ class Shape:
         self.latest: Reply | None = None
         for part in statements.parts():
             self._add(part)
+            part.rules, part.slots = [], {}  # which a long queue has thousands of
 
     def _add(self, part: Part) -> _Piece:
         template = self._shapes.template(self.statements, part)

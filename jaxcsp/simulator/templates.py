@@ -1,9 +1,9 @@
 """Constraints with their names and literals left open, and what has been compiled of them."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 from jaxcsp.budget import Meter, optional, shares
@@ -14,7 +14,8 @@ from jaxcsp.io.formats.smtlib.syntax import Tree, forms
 from jaxcsp.io.formats.smtlib.values import Sort
 from jaxcsp.lowering import Problem
 from jaxcsp.model import Model, Variable
-from jaxcsp.simulator.drawers import Compiler, Drawer, RandomBits, Stated, Watched
+from jaxcsp.simulator.compiling import CallTask, Compiler, History
+from jaxcsp.simulator.drawers import ByProgram, Drawer, RandomBits, StageLost, Stated, Watched
 from jaxcsp.simulator.layouts import Groups, Kind, Layout, Literals, changing
 from jaxcsp.strategy.deciding import explained, is_satisfiable
 from jaxcsp.words.components import components
@@ -97,7 +98,7 @@ class Template:
             inputs.append((first, base, sign))
         outputs = [script.variable(term) for term in next(forms(f"({' '.join(request.outputs)})"))]
         for at, rule in enumerate(self._rules):
-            script.require(rule, (labels and labels[at]) or f"constraint {at + 1}")
+            script.require(rule, (labels[at] if labels else "") or f"constraint {at + 1}")
         script.finish()
         for variable, values in zip(outputs, used, strict=False):
             sign = -variable.lo
@@ -125,8 +126,16 @@ class Template:
             meter = Meter(self.compiler.budget.share(shares.CALL_VERDICT))
             with optional("deciding without compiling", meter):
                 return all(is_satisfiable(each, meter) for each in components(model))
-        sampler = next(iter(self._samplers.values()), None) or self.sampler(Request((), ()))
+        sampler = next(iter(self._samplers.values()), None) or self.sampler(self._likely_request)
         return sampler.draw(bits, literals) is not None
+
+    @property
+    def _likely_request(self) -> Request:
+        sorts = self.outline.sorts
+        names = (
+            () if any(sort.indices for sort in sorts) else (f"${at}" for at in range(len(sorts)))
+        )
+        return Request((), tuple(sorted(names)))
 
     def _core(self, literals: Literals, labels: tuple[str, ...]) -> list[str]:
         model, core = self.stated(Request((), ()), literals, labels=labels).model, labels
@@ -149,14 +158,13 @@ class Sampler:
     The first call is compiled as it stands. After that, literals that have changed are state.
     """
 
-    def __init__(self, template: Template, request: Request) -> None:
-        self._template, self.request = template, request
+    def __init__(self, template: Template, request: Request, used: Used = ()) -> None:
+        self._template, self.request, self._used = template, request, used
         self._layouts: dict[Groups, tuple[Layout, dict[Literals, Drawer]]] = {}
-        self._refused: set[Groups] = set()
         self._compiled: deque[Literals] = deque(maxlen=RECENT)
         self._recent: deque[Literals] = deque(maxlen=RECENT)
-        self._cycles: dict[tuple[Literals, Used], Drawer] = {}
-        self._failures = Counter[str]()
+        self._cycles: dict[Used, Sampler] = {}
+        self._history = History()
 
     def draw(self, bits: RandomBits, literals: Literals) -> list[int] | None:
         """The request's outputs, or None if there is no solution."""
@@ -170,15 +178,17 @@ class Sampler:
                 layout, drawer = self._compile(literals)
             try:
                 return drawer.draw(bits, literals)
-            except Declined:
+            except Declined as reason:
+                if isinstance(reason, StageLost):
+                    self._template.compiler.own_up(self._template.about, str(reason))
                 self._retire(layout, literals)
 
     def _retire(self, layout: Layout, literals: Literals) -> None:
         if layout.groups:
-            self._refused.add(layout.groups)
+            self._history.refused.add(layout.groups)
             del self._layouts[layout.groups]
         else:
-            self._failures["draw"] += 1
+            self._history.has_starved = True
             del self._layouts[()][1][literals]
 
     def _often_changing(self) -> Groups | None:
@@ -188,22 +198,19 @@ class Sampler:
 
     def _has_an_alternative(self, groups: Groups) -> bool:
         other = self._often_changing()
-        return other is not None and len(other) < len(groups) and other not in self._refused
+        return other is not None and len(other) < len(groups) and other not in self._history.refused
 
     def _compile(self, literals: Literals) -> tuple[Layout, Drawer]:
         template = self._template
         self._compiled.append(literals)
-        wanted = changing([*self._compiled, *self._recent], template.outline.kinds)
-        choices = [wanted, self._often_changing() or ()]
-        groups, drawer = template.compiler.drawer(
-            partial(template.stated, self.request, literals, ()),
-            [() if each in self._refused else each for each in choices],
-            template.about,
-            self._failures,
+        task = CallTask(
+            cache(partial(template.stated, self.request, literals, self._used)),
+            changing([*self._compiled, *self._recent], template.outline.kinds),
+            self._often_changing() or (),
+            self._history,
         )
-        self._refused.update(choices[: choices.index(groups)] if groups else choices)
-        self._refused.discard(())
-        if groups:
+        groups, drawer = template.compiler.drawer(task, template.about)
+        if groups and isinstance(drawer, ByProgram):
             drawer = Watched(drawer, partial(self._has_an_alternative, groups))
         layout, drawers = self._layouts.setdefault(groups, (Layout(groups, len(literals)), {}))
         if len(drawers) >= REMEMBERED:
@@ -213,15 +220,12 @@ class Sampler:
 
     def draw_unused(self, bits: RandomBits, literals: Literals, used: Used) -> list[int] | None:
         """A sample in which each `randc` variable avoids the values that it has had."""
-        if (key := (literals, used)) not in self._cycles:
+        if used not in self._cycles:
             for _ in range(TRIES_PER_USED * (1 + sum(map(len, used)))):
                 drawn = self.draw(bits, literals)
                 if drawn is None or not any(map(frozenset.__contains__, used, drawn)):
                     return drawn
             if len(self._cycles) >= RECENT:
                 self._cycles.clear()
-            template = self._template
-            stated = partial(template.stated, self.request, literals, used)
-            _, drawer = template.compiler.drawer(stated, [(), ()], template.about, self._failures)
-            self._cycles[key] = drawer
-        return self._cycles[key].draw(bits, literals)
+            self._cycles[used] = Sampler(self._template, self.request, used)
+        return self._cycles[used].draw(bits, literals)

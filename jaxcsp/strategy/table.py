@@ -35,7 +35,8 @@ if TYPE_CHECKING:
     from jaxcsp.sampling import Sampler
     from jaxcsp.sampling.asking import PartitionTask, QuestionTask
     from jaxcsp.sampling.engine import Engine
-    from jaxcsp.simulator.drawers import CallTask, Drawer
+    from jaxcsp.simulator.compiling import CallTask
+    from jaxcsp.simulator.drawers import Drawer
     from jaxcsp.simulator.layouts import Groups
     from jaxcsp.strategy.compiling import CompileTask
     from jaxcsp.strategy.deciding import CoreTask, WitnessTask
@@ -508,19 +509,25 @@ SAMPLES: Sequence[Route[SamplesTask, Planned | Solved | Draw]] = (
 CALL: Sequence[Route[CallTask, tuple[Groups, Drawer]]] = (
     Route(
         name="changing literals as state",
-        applies=lambda task: task.changing,
+        applies=lambda task: task.may_try(task.changing),
         share=Share(shares.CALL_STATE),
         run=lambda task, meter: task.with_state(meter, task.changing),
     ),
     Route(
         name="often changing literals as state",
-        applies=lambda task: task.often_changing,
+        applies=lambda task: task.may_try(task.often_changing),
         share=Share(shares.CALL_STATE),
         run=lambda task, meter: task.with_state(meter, task.often_changing),
     ),
     Route(
+        name="SAT solver, with state",
+        guarantee="approximate",
+        applies=lambda task: task.is_hopeless,
+        run=lambda task, meter: task.by_solver(meter, task.changing),
+    ),
+    Route(
         name="words",
-        applies=lambda task: task.may_use_words,
+        applies=lambda task: not task.history.has_starved,
         share=Share(shares.CALL_EXACT),
         run=lambda task, meter: task.by_program(meter),
     ),
@@ -538,7 +545,7 @@ CALL: Sequence[Route[CallTask, tuple[Groups, Drawer]]] = (
     Route(
         name="SAT solver",
         guarantee="approximate",
-        run=lambda task, meter: task.by_solver(meter),
+        run=lambda task, meter: task.by_solver(meter, ()),
     ),
 )
 """Something to draw one part of a simulator's `randomize()` from, and which literals are state."""

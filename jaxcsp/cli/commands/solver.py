@@ -48,3 +48,5 @@ def command(seed: int, stable: bool, memory: str | None, effort: float, verbose:
             replies = feed(received.decode("latin-1")).encode("latin-1", "replace")
             while replies:
                 replies = replies[os.write(1, replies) :]
+            if received.endswith((b"(exit)", b"(exit)\n")):
+                break
