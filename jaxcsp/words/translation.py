@@ -7,17 +7,18 @@ every distribution is uniform, and whatever counts or rejects does so by weight 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from jaxcsp._util.arrays import exact_array
 from jaxcsp.budget import Budget
 from jaxcsp.model import Domain, Expr, Model, Variable
-from jaxcsp.model.expression import variables_of
+from jaxcsp.model.expression import variables_of, walk
 from jaxcsp.model.statements import Preference, Rule, Stage, Weight, WeightTable
 from jaxcsp.words import draws
 from jaxcsp.words.components import LAST, PREFERENCES, STATE, Component, strongest_first
-from jaxcsp.words.goal import Clause, Goal
+from jaxcsp.words.goal import Clause, Goal, clauses_of
 from jaxcsp.words.narrowing import narrowed
 from jaxcsp.words.terms import sets
 from jaxcsp.words.terms.arithmetic import greatest, mul
@@ -119,10 +120,30 @@ class Translation:
             if latest > level:
                 own = self._word(sets.span(value.lo, value.hi), str(expr), level)
                 self._clauses.append(Clause(eq(own, value), f"solve {expr} first"))
+                self._restate(expr, own, level)
                 value = own
             self.staged[level, expr] = value
         if stage.shares and latest >= level:
             self._dist(value, stage, level, f"dist of {stage.values[-1]}")
+
+    @cached_property
+    def _rules_on(self) -> dict[Expr, list[Rule]]:
+        """For each staged expression, the rules that have it in them."""
+        stages = self.component.stages.values()
+        found: dict[Expr, list[Rule]] = {x: [] for stage in stages for x in stage.values}
+        for rule in self.component.rules:
+            for node in filter(found.__contains__, walk([rule.condition])):
+                found[node].append(rule)
+        return found
+
+    def _restate(self, expr: Expr, own: Term, level: int) -> None:
+        """What rules say of a staged expression, say of its word too, as needs might not."""
+        for rule in self._rules_on[expr]:
+            leaves = {x: self._term(x) for x in variables_of(rule.condition)}
+            for clause in clauses_of(Rewriter({**leaves, expr: own})(rule.condition), rule.name):
+                words = clause.test.support
+                if own in words and all(word.level <= level for word in words):
+                    self._clauses.append(clause)
 
     def _dist(self, value: Term, stage: Stage, level: int, rule: str) -> None:
         """Which key is drawn is a word too. A value in several keys then has all their weights."""

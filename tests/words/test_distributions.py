@@ -8,7 +8,7 @@ from unittest.mock import patch
 import jax
 import numpy as np
 import pytest
-from support import tuples
+from support import assert_distributed, tuples
 from words.forcing import ROUTES, assert_exact, assert_follows, forced
 from words.twins import FORMS, Twin, fixed, for_route, structured
 
@@ -148,3 +148,11 @@ def test_draw_marks_the_samples_whose_state_is_impossible():
     assert valid.tolist() == [True, False, True, False, True]
     x = s.sample(7, 5, {"top": np.array([3, 3, 9, 3, 4])})
     assert drawn["q"][::2].tolist() == x["q"][::2].tolist()
+
+
+def test_a_dist_on_a_wide_expression_that_wraps():
+    m = csp.Model()
+    x = m.bits("x", 32)
+    m.dist(x + x, {10: 9, 2**32 + 10: 9, 21: 5, 2**32 + 20: 2})
+    drawn = csp.compile(m, count=False).sample(0, 2000)
+    assert_distributed(drawn["x"].tolist(), {5: 9, 2**31 + 5: 9, 2**31 + 10: 2})
