@@ -1,7 +1,14 @@
-"""Where arrays live. Nothing here starts JAX unless it has to."""
+"""Where arrays live. Nothing here starts JAX unless it has to.
+
+Work is spread over all devices only where the caller has not said where it goes: not as a *guest*
+of the caller's transformation, mesh or default device.
+"""
 
 import sys
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,27 +16,67 @@ from numpy.typing import NDArray
 
 from jaxcsp_kernels import import_whole
 
+_is_guest = ContextVar("is_guest", default=False)
+
 
 def start() -> None:
     """Import JAX in a way that Ctrl-C cannot break. It goes before any import that may be first."""
     import_whole("jax")
 
 
-def float64() -> AbstractContextManager[Any]:
-    """Use 64-bit types inside the block, without touching the user's own setting."""
+def is_started() -> bool:
+    return "jax" in sys.modules
+
+
+@contextmanager
+def usual_rules() -> Iterator[None]:
+    """Broadcast and promote as NumPy does inside the block, however strict the caller is."""
     start()
     import jax
 
-    return jax.enable_x64(True)  # type: ignore[no-any-return]
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+@contextmanager
+def float64() -> Iterator[None]:
+    """Use 64-bit types inside the block, without touching the user's own setting."""
+    with usual_rules(), sys.modules["jax"].enable_x64(True):
+        yield
+
+
+@contextmanager
+def as_guest() -> Iterator[None]:
+    """Shard nothing inside the block, so that it can be part of the caller's computation."""
+    token = _is_guest.set(True)
+    try:
+        with usual_rules():
+            yield
+    finally:
+        _is_guest.reset(token)
+
+
+@contextmanager
+def untraced() -> Iterator[None]:
+    """Compute at once inside the block, even while the caller is being traced."""
+    with as_guest():
+        import jax
+
+        nowhere = jax.sharding.AbstractMesh((), ())
+        is_manual = bool(jax.sharding.get_abstract_mesh().manual_axes)
+        outside = jax.sharding.use_abstract_mesh(nowhere) if is_manual else nullcontext()
+        with jax.core.eval_context(), outside:
+            yield
 
 
 def count() -> int:
     """How many devices work is spread over: one, until the process has imported JAX."""
-    if "jax" not in sys.modules:
+    if not is_started() or _is_guest.get():
         return 1
     import jax
 
-    return jax.device_count()
+    is_placed = jax.default_device.value or not jax.sharding.get_abstract_mesh().empty
+    return 1 if is_placed else jax.device_count()
 
 
 def spread(array: Any, axis: int = 0) -> Any:
@@ -48,13 +95,39 @@ def on_devices(array: NDArray[Any]) -> Any:
 
 
 def resident(arrays: Any) -> Any:
-    """A table, or a pytree of them, put on every device once, rather than sent with each call."""
+    """A table, or a pytree of them, put on every device once, rather than sent with each call.
+
+    It suits only the place that it was made in. What outlives a call has to be a `Resident`.
+    """
     start()
     import jax
 
+    put = jax.device_put if count() == 1 else lambda array: _placed(np.asarray(array))
     with untraced():
-        put = jax.device_put if count() == 1 else lambda array: _placed(np.asarray(array))
         return jax.tree.map(put, arrays)
+
+
+class Resident:
+    """Kernel arguments, built once, and kept in each place and precision that they are used in."""
+
+    def __init__(self, build: Callable[[], Any]) -> None:
+        self._build = build
+        self._placed: dict[tuple[object, ...], Any] = {}
+
+    @cached_property
+    def on_host(self) -> Any:
+        return self._build()
+
+    def __call__(self) -> Any:
+        start()
+        import jax
+
+        place = jax.enable_x64.value, jax.default_device.value, count()
+        if place not in self._placed:
+            with untraced():  # They may be large, so the host keeps them only if it uses them.
+                arrays = self.on_host if "on_host" in vars(self) else self._build()
+            self._placed[place] = resident(arrays)
+        return self._placed[place]
 
 
 def _placed(array: NDArray[Any], *axes: str | None) -> Any:
@@ -84,18 +157,12 @@ def is_traced(value: Any) -> bool:
     return "jax" in sys.modules and isinstance(value, sys.modules["jax"].core.Tracer)
 
 
-def untraced() -> AbstractContextManager[Any]:
-    """Compute at once inside the block, even while the caller is being traced."""
-    start()
-    import jax
-
-    return jax.core.eval_context()
-
-
 def _accelerator() -> Any:
-    if "jax" not in sys.modules:
+    if not is_started():
         return None
-    device = sys.modules["jax"].local_devices()[0]
+    jax = sys.modules["jax"]
+    chosen = jax.default_device.value  # a device, a platform's name, or None
+    device = chosen if hasattr(chosen, "platform") else jax.local_devices(backend=chosen)[0]
     return None if device.platform == "cpu" else device
 
 
@@ -107,4 +174,4 @@ def default_memory() -> int | None:
 
 def batch_factor() -> int:
     """How many times larger a batch should be than one that suits a processor's cache."""
-    return (1 << (count() - 1).bit_length()) * (64 if _accelerator() else 1)
+    return count() * (64 if _accelerator() else 1)

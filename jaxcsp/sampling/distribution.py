@@ -1,7 +1,6 @@
 """A contracted network under one set of weights, as a source of records."""
 
 import gc
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,37 +9,20 @@ import numpy as np
 
 import jaxcsp_kernels as kernels
 from jaxcsp._util import devices, keys
-from jaxcsp._util.arrays import Floats, Ints, padded, padded_size
-from jaxcsp.aomdd.circuit import ONE, Gates
-from jaxcsp.aomdd.diagram import IDLE, Bucket, Diagram
+from jaxcsp._util.arrays import Floats, Ints, padded_size
+from jaxcsp._util.devices import Resident
+from jaxcsp.aomdd.diagram import Diagram
 from jaxcsp.aomdd.program import alias_program
 from jaxcsp.budget import Budget
 from jaxcsp.errors import InputError
 from jaxcsp.exact.contraction import Contraction
-from jaxcsp.exact.precision import COARSE, is_coarse, too_unlikely
+from jaxcsp.exact.precision import is_coarse, too_unlikely
 from jaxcsp.lowering.codec import Codec
+from jaxcsp.sampling.conditional import Agreeing, Conditional
 from jaxcsp.tensor.buckets import bucket_program, patch_tables
 from jaxcsp.tensor.dense import Dense, Evidence
 
 SLICE_BATCH = 1 << 10
-
-
-class Resident:
-    """Kernel arguments, built once, and kept on the devices in each precision that is asked for."""
-
-    def __init__(self, build: Callable[[], Any]) -> None:
-        self._build = build
-        self._placed: dict[bool, Any] = {}
-
-    def __call__(self) -> Any:
-        devices.start()
-        import jax
-
-        precise = bool(jax.config.jax_enable_x64)  # type: ignore[attr-defined]
-        if precise not in self._placed:
-            with devices.untraced():
-                self._placed[precise] = jax.tree.map(devices.resident, self._build())
-        return self._placed[precise]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +76,9 @@ class Distribution:
         return self.contraction.marginals(self.logs, self.chances, self.evidence)
 
     @cached_property
-    def _program(self) -> Any:
+    def _program(self) -> Resident:
         program = alias_program(self.diagram, self.chances, self.codec, self.budget)
-        return type(program)(*map(devices.resident, program))
+        return Resident(lambda: program)
 
     @cached_property
     def _dense(self) -> list["_DenseSource"]:
@@ -110,7 +92,7 @@ class Distribution:
         if self._dense:
             return 1 << 12
         return (
-            min(max((1 << 19) // len(self._program.steps), 1 << 10), 1 << 14)
+            min(max((1 << 19) // len(self._program.on_host.steps), 1 << 10), 1 << 14)
             * devices.batch_factor()
         )
 
@@ -121,23 +103,29 @@ class Distribution:
 
     def records(self, key: Any, indexes: Any) -> Any:
         """Records `[word, sample]` for the samples with these indexes. Traceable."""
-        records = kernels.alias.draw(key, indexes, self._program)
+        records = kernels.alias.draw(key, indexes, self._program())
         for number, source in enumerate(self._dense):
             records = source.write(records, keys.derived(key, number), indexes)
         return records
 
-    def conditional(self, known: Ints) -> "Conditional | None":
+    def conditional(self, known: Ints) -> Conditional | None:
         """Draws given any values of the `known` bits; None if those touch a dense part."""
         if known.tobytes() not in self._conditionals:
             touched = set(self.codec.touched(known))
             dense = any(not touched.isdisjoint(part.order) for part in self.contraction.dense)
-            self._conditionals[known.tobytes()] = (
-                None if dense else Conditional(self, known, touched)
-            )
+            arguments = self.diagram, self.chances, self.codec, known, self.records, self.budget
+            self._conditionals[known.tobytes()] = None if dense else Conditional(*arguments)
         return self._conditionals[known.tobytes()]
 
+    def agreeing(self, record: Ints, known: Ints) -> "Agreeing | Distribution | None":
+        """The source of records whose `known` bits are those of this one; None if there is none."""
+        if conditional := self.conditional(known):
+            return conditional.agreeing(record)
+        conditioned = self.given(record, known)
+        return conditioned if conditioned.log_evidence > -np.inf else None
+
     @cached_property
-    def _conditionals(self) -> dict[bytes, "Conditional | None"]:
+    def _conditionals(self) -> dict[bytes, Conditional | None]:
         return {}
 
 
@@ -190,71 +178,3 @@ class _DenseSource:
             values[list(self.path.sliced)] = fixed
             written = kernels.dense.write(records[:, piece], values, *self.patches())
             records[:, piece] = devices.gathered(written)
-
-
-class Conditional:
-    """Draws for which each sample has evidence of its own, by a pass over the trees it touches."""
-
-    def __init__(self, distribution: Distribution, known: Ints, touched: set[int]) -> None:
-        self.distribution = distribution
-        diagram, codec = distribution.diagram, distribution.codec
-        trees = (
-            t
-            for t in diagram.trees.values()
-            if any(diagram.buckets[i].variable in touched for i in t)
-        )
-        indexes = [index for tree in trees for index in tree]
-        part = diagram.part(indexes)
-        self.buckets, self.edges = len(indexes), part.edges
-        self.words = codec.padded_words
-        self.known, self.redrawn = padded(known, self.words), np.zeros(self.words, np.uint32)
-        literals: list[Sequence[int]] = [(0, 0, 0)]
-        leaves: dict[int, list[int]] = {}
-        for variable in dict.fromkeys(bucket.variable for bucket in part.buckets):
-            for patch in codec.patches.get(variable, ()):
-                leaves.setdefault(variable, []).append(len(literals))
-                literals += [(patch.word, patch.mask, bits) for bits in patch.patterns.tolist()]
-                self.redrawn[patch.word] |= np.uint32(patch.mask)
-
-        def inputs(index: int, bucket: Bucket) -> tuple[Floats, list[Ints]]:
-            firsts = leaves.get(bucket.variable, ())
-            own = [np.where(bucket.values == IDLE, ONE, first + bucket.values) for first in firsts]
-            return distribution.chances[indexes[index]], own
-
-        self._gates = Gates(part, len(literals), inputs)
-        self._literals = padded(np.array(literals, np.uint32), self._gates.leaves).T
-        self._circuits: dict[int, Resident] = {}
-        lowest = sum(distribution.chances[index].min() for index in indexes)
-        self._has_large_costs = lowest < -COARSE
-
-    @property
-    def batch(self) -> int:
-        return min(max(padded_size((1 << 20) // self._gates.size), 1), 256) * devices.batch_factor()
-
-    def _arguments(self, batch: int) -> Any:
-        def build() -> Any:
-            literals = kernels.circuit.Literals(
-                *map(np.array, self._literals), self.known, self.redrawn
-            )
-            return self._gates.tiled(batch), literals
-
-        batch = min(padded_size(batch), 64)
-        return self._circuits.setdefault(batch, Resident(build))()
-
-    def log_chances(self, records: Any) -> Any:
-        """For each record, the log probability of its known bits. Traceable."""
-        return kernels.circuit.agreement(*self._arguments(records.shape[1]), records)
-
-    def records(self, key: Any, indexes: Any, given: Any) -> tuple[Any, Any]:
-        """Records that agree with `given`, and the log probability of that. Traceable."""
-        others = self.distribution.records(key, indexes)
-        arguments = self._arguments(len(indexes))
-        drawn, logs = kernels.circuit.draw(
-            keys.derived(key, 1 << 20), indexes, *arguments, given, others
-        )
-        if self._has_large_costs and not devices.is_traced(logs):
-            for log_chance in filter(is_coarse, devices.gathered(logs).tolist()):
-                raise too_unlikely(
-                    log_chance, "the given or staged values", self.distribution.budget
-                )
-        return drawn, logs

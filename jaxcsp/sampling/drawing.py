@@ -137,8 +137,10 @@ def _contracted(
     engine: Engine, key: Any, n: int | None, given: Given, distinct: bool
 ) -> Iterator[Ints]:
     source = engine.source
-    if given.columns and not distinct and n is not None:
-        return _agreeing(engine, key, n, given)
+    if given.is_batch and n is not None:
+        return _each_agreeing(engine, key, n, given)
+    if given.columns and not distinct:
+        return records.plain(engine.agreeing(given), key, n)
     source = engine.distribution(given) if given.columns else source
     if not distinct or not n:
         return records.plain(source, key, n)
@@ -149,7 +151,7 @@ def _contracted(
     return records.without_repeats(batches, key, n, len(engine.codec.base), listing)
 
 
-def _agreeing(engine: Engine, key: Any, n: int, given: Given) -> Iterator[Ints]:
+def _each_agreeing(engine: Engine, key: Any, n: int, given: Given) -> Iterator[Ints]:
     packed, known, possible = engine.codec.pack(given.columns)
     if not possible.all():
         raise engine.refutation(given, int(possible.argmin()))
@@ -157,11 +159,9 @@ def _agreeing(engine: Engine, key: Any, n: int, given: Given) -> Iterator[Ints]:
     conditional = distribution.conditional(known)
     each = n / max(len(distinct_rows(packed.T)[0]), 1)
     try:
-        if conditional and not records.is_worth_conditioning(distribution, conditional, each):
+        if conditional and not conditional.is_worth_sharing(each):
             yield from records.one_by_one(conditional, key, packed, n)
-        elif given.is_batch:
-            yield records.in_groups(distribution, key, packed, known)
         else:
-            yield from records.plain(engine.distribution(given), key, n)
+            yield records.in_groups(distribution, key, packed, known)
     except records.Impossible as failure:
-        raise engine.refutation(given, failure.args[0] if given.is_batch else 0) from None
+        raise engine.refutation(given, failure.args[0]) from None

@@ -10,6 +10,7 @@ from jaxcsp.errors import Error, TooLarge
 from jaxcsp.exact.precision import FINE, is_coarse
 from jaxcsp.lowering import explain
 from jaxcsp.model import Variable
+from jaxcsp.sampling.conditional import Agreeing
 from jaxcsp.sampling.distribution import Distribution
 from jaxcsp.sampling.given import Given
 from jaxcsp.sampling.partition import Partition
@@ -32,6 +33,7 @@ class Engine:
         self.problem, self.codec = solved.lowered.problem, solved.lowered.codec
         self._variants: dict[object, Engine] = {}
         self._conditioned: dict[bytes, Distribution] = {}
+        self._agreeing: dict[bytes, Agreeing | Distribution] = {}
 
     @cached_property
     def log_z(self) -> float:
@@ -105,6 +107,16 @@ class Engine:
         if not possible[0] or found.log_evidence == -math.inf:
             raise self.refutation(given, 0)
         self._conditioned = dict([*self._conditioned.items(), (name, found)][-REMEMBERED:])
+        return found
+
+    def agreeing(self, given: Given) -> Agreeing | Distribution:
+        """The source of samples under values that all of them share."""
+        record, known, possible = self.codec.pack(given.columns)
+        name = record.tobytes() + known.tobytes()
+        found = self._agreeing.get(name) or self.distribution().agreeing(record[:, 0], known)
+        if not possible[0] or found is None:
+            raise self.refutation(given, 0)
+        self._agreeing = dict([*self._agreeing.items(), (name, found)][-REMEMBERED:])
         return found
 
     def refutation(self, given: Given, index: int) -> Error:

@@ -1,18 +1,29 @@
 """ln Z as a JAX function of the weights."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import jaxcsp_kernels as kernels
 from jaxcsp._util import devices
-from jaxcsp._util.arrays import Floats, Ints, padded
+from jaxcsp._util.arrays import Floats, Ints
+from jaxcsp._util.devices import Resident
 from jaxcsp.aomdd.circuit import Gates
 from jaxcsp.aomdd.diagram import Bucket
 from jaxcsp.exact.contraction import Contraction
 from jaxcsp.lowering import Problem
-from jaxcsp.sampling.distribution import Resident
+
+
+class _Arguments(NamedTuple):
+    circuit: Any
+    parameters: Any
+    """As many entries as there are parameters among the leaves."""
+    costs: Any
+    repeats: Any
+    """How often each leaf is in the terms that every solution has."""
+    constant: Any
+    terms: Any
 
 
 class Partition:
@@ -22,41 +33,50 @@ class Partition:
         devices.start()
         import jax
 
-        self.contraction, terms = contraction, contraction.network.terms
-        self.varying = np.flatnonzero((terms.parameter >= 0) | (terms.cost != 0))
+        self.contraction = contraction
         self.arguments = Resident(self._arguments)
         self._evaluate = jax.jit(self._log_z)
 
     def _arguments(self) -> Any:
-        terms, diagram = self.contraction.network.terms, self.contraction.diagram
+        """The leaves are log 1, the parameters, and each term's cost that is not 0.
+
+        No leaf is gathered, since the gradient of a gather adds floats in no fixed order.
+        """
+        network, diagram = self.contraction.network, self.contraction.diagram
         assert diagram is not None
-        leaf = np.zeros(len(terms.cost), np.int64)
-        leaf[self.varying] = np.arange(1, len(self.varying) + 1)
-        fixed = np.where(leaf, 0.0, terms.log_weight)
+        terms, costly = network.terms, np.flatnonzero(network.terms.cost)
+        parameters = 1 + int(terms.parameter.max(initial=-1))
+        by_parameter, by_cost = terms.parameter + 1, np.zeros(len(terms.cost), np.int64)
+        by_cost[costly] = 1 + parameters + np.arange(len(costly))
 
         def inputs(_: int, bucket: Bucket) -> tuple[Floats, list[Ints]]:
-            return bucket.amounts(fixed), [
-                own for each in bucket.terms if (own := leaf[each]).any()
-            ]
+            leaves = (leaf[each] for each in bucket.terms for leaf in (by_parameter, by_cost))
+            return bucket.amounts(terms.log_weight), [own for own in leaves if own.any()]
 
-        gates = Gates(diagram, len(self.varying) + 1, inputs)
-        leaves = padded(np.append(0, self.varying), gates.leaves)
-        return (
-            gates.tiled(),
-            leaves,
-            terms.log_weight,
-            terms.float_cost,
-            terms.parameter,
+        gates = Gates(diagram, 1 + parameters + len(costly), inputs)
+        constant = np.array(network.constant, int)
+        repeats = sum(
+            np.bincount(leaf[constant], minlength=gates.leaves) for leaf in (by_parameter, by_cost)
+        )
+        return _Arguments(
+            kernels.circuit.Circuit(*gates.tiled()[0]),
+            np.zeros(parameters, np.int8),
+            terms.float_cost[costly],
+            repeats,
+            terms.log_weight[constant].sum(),
+            (terms.log_weight, terms.float_cost, terms.parameter),
         )
 
-    def _log_z(self, arguments: Any, parameters: Any, log_sigma: Any) -> Any:
+    def _log_z(self, own: _Arguments, parameters: Any, log_sigma: Any) -> Any:
         import jax.numpy as jnp
 
-        circuit, leaves, log_weight, cost, parameter = arguments
-        logs = log_weight + cost * log_sigma + jnp.append(parameters, 0.0)[parameter]
-        total = kernels.circuit.log_value(circuit, logs[leaves])
-        total += logs[np.array(self.contraction.network.constant, int)].sum()
+        leaves = jnp.concatenate([parameters[: len(own.parameters)], own.costs * log_sigma])
+        leaves = jnp.pad(leaves, (1, len(own.repeats) - len(leaves) - 1))
+        total = kernels.circuit.log_value(own.circuit, leaves) + own.constant
+        total += (own.repeats * jnp.where(own.repeats > 0, leaves, 0)).sum()
         for part in self.contraction.dense:
+            log_weight, cost, parameter = own.terms
+            logs = log_weight + cost * log_sigma + jnp.append(parameters, 0.0)[parameter]
             total += part.traced_log_z(jnp.append(logs, -jnp.inf))
         return total
 
@@ -70,6 +90,6 @@ class Partition:
             [jnp.zeros(0), *(jnp.ravel(jnp.asarray(each)) for each in chosen)]
         )
         log_sigma = np.log(problem.model.sigma) if sigma is None else jnp.log(sigma)
-        return self._evaluate(
-            self.arguments(), parameters, jnp.asarray(log_sigma, parameters.dtype)
-        )
+        with devices.as_guest():
+            log_sigma = jnp.asarray(log_sigma, parameters.dtype)
+            return self._evaluate(self.arguments(), parameters, log_sigma)

@@ -11,7 +11,8 @@ import numpy as np
 from jaxcsp._util import devices, keys
 from jaxcsp._util.arrays import Floats, Ints, distinct_rows, padded, padded_size
 from jaxcsp.errors import InputError
-from jaxcsp.sampling.distribution import Conditional, Distribution
+from jaxcsp.sampling.conditional import Conditional
+from jaxcsp.sampling.distribution import Distribution
 
 SMALL_BATCH = 256
 AHEAD = 2
@@ -94,32 +95,28 @@ def one_by_one(conditional: Conditional, key: Any, given: Ints, n: int) -> Itera
         yield records
 
 
-def is_worth_conditioning(
-    distribution: Distribution, conditional: Conditional | None, samples: float
-) -> bool:
-    """Whether so many samples with the same evidence repay building tables for that evidence."""
-    diagram = distribution.diagram
-    if conditional is None:
-        return True
-    return (
-        samples * (conditional.edges + 20 * conditional.buckets)
-        > 6000 * len(diagram.buckets) + 6 * diagram.edges
-    )
+def groups(
+    distribution: Distribution, given: Ints, known: Ints
+) -> Iterator[tuple[Ints, Source | None]]:
+    """For each distinct given record: the samples that have it, and their source, if any."""
+    member, group = distinct_rows(given.T)
+    order = np.argsort(group, kind="stable").astype(np.uint32)
+    own = np.split(order, np.cumsum(np.bincount(group))[:-1]) if len(member) else []
+    for mine in sorted(own, key=lambda mine: mine[0]):
+        yield mine, distribution.agreeing(given[:, mine[0]], known)
 
 
 def in_groups(distribution: Distribution, key: Any, given: Ints, known: Ints) -> Ints:
     """Records that agree with the given ones, conditioning once for each distinct one."""
-    member, group = distinct_rows(given.T)
     records = np.zeros_like(given)
-    for number, index in enumerate(member.tolist()):
-        conditioned, mine = (
-            distribution.given(given[:, index], known),
-            np.flatnonzero(group == number),
-        )
-        if conditioned.log_evidence == -np.inf:
-            raise Impossible(index)
-        batches = plain(conditioned, keys.derived(key, int(mine[0])), len(mine))
-        records[:, mine] = np.concatenate(list(batches), axis=1)[: len(given)]
+    for mine, source in groups(distribution, given, known):
+        if source is None:
+            raise Impossible(int(mine[0]))
+        size = batch_size(source, len(mine))
+        for piece in np.split(mine, range(size, len(mine), size)):
+            with devices.float64() if source.is_precise else nullcontext():
+                drawn = source.records(key, devices.spread(padded(piece, size)))
+            records[:, piece] = devices.gathered(drawn)[: len(given), : len(piece)]
     return records
 
 

@@ -14,7 +14,8 @@ from jaxcsp._util import keys
 from jaxcsp._util.arrays import Floats
 from jaxcsp.exact.contraction import Contraction
 from jaxcsp.lowering import Lowered
-from jaxcsp.sampling.distribution import Conditional, Distribution
+from jaxcsp.sampling.conditional import Conditional
+from jaxcsp.sampling.distribution import Distribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class Staged:
 
     first: Distribution
     later: Sequence[Conditional]
-    is_precise = True
+    is_precise = False
 
     @staticmethod
     def of(lowered: Lowered, layers: Sequence[Contraction], logs: Floats) -> "Staged":
@@ -37,7 +38,9 @@ class Staged:
             known = known.copy()
             for patch in (patch for variable in stage for patch in codec.patches.get(variable, ())):
                 known[patch.word] |= np.uint32(patch.mask)
-            later.append(Conditional(source, known, set(codec.touched(known))))
+            conditional = source.conditional(known)
+            assert conditional is not None, "stages take the sparse path"
+            later.append(conditional)
         return Staged(sources[0], later)
 
     @property
@@ -47,7 +50,6 @@ class Staged:
     def records(self, key: Any, indexes: Any) -> Any:
         records = self.first.records(key, indexes)
         for number, conditional in enumerate(self.later):
-            records = conditional.records(keys.derived(key, (1 << 21) + number), indexes, records)[
-                0
-            ]
+            own = keys.derived(key, (1 << 21) + number)
+            records, _ = conditional.records(own, indexes, records)
         return records

@@ -1,7 +1,7 @@
 """Draws and probabilities as JAX arrays, for use inside the caller's own transformations."""
 
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxcsp._util import devices, keys
-from jaxcsp._util.arrays import Ints, exact_array, padded_size
+from jaxcsp._util.arrays import Ints, exact_array, padded, padded_size
 from jaxcsp.errors import InputError, Unsatisfiable
 from jaxcsp.sampling import limbs
 from jaxcsp.sampling.asking import answer
@@ -22,9 +22,9 @@ from jaxcsp.sampling.engine import Engine
 from jaxcsp.sampling.given import Given, variables_named
 from jaxcsp.sampling.programmed import Programmed
 from jaxcsp.sampling.questions import Contraction
-from jaxcsp.sampling.records import Impossible, is_worth_conditioning
+from jaxcsp.sampling.records import Impossible, Source, groups
 
-_NEEDS_ROWS = "a traced or per-sample `given` needs the sparse path: compile with path='sparse'"
+_NEEDS_ROWS = "a traced `given` needs the sparse path: compile with path='sparse'"
 _unpackers: WeakKeyDictionary[Engine | Programmed, Any] = WeakKeyDictionary()
 
 
@@ -39,22 +39,73 @@ def _unpacked(engine: Engine | Programmed, records: Array, n: int) -> dict[str, 
 def draw(
     compilation: Compilation, seed: Any, n: int, given: Mapping[str, Any], only_marks: bool
 ) -> tuple[dict[str, Array], Array]:
-    """The samples, and whether each is a solution."""
-    key, variables = keys.as_key(seed), variables_named(compilation.problem, given)
-    plain = {name: value for name, value in given.items() if not isinstance(value, Array)}
+    """The samples, and whether each is a solution. They are where a committed key is."""
+    home = seed.sharding if _is_committed(seed) else None
+    device, *more = home.device_set if home else [None]
+    with devices.as_guest(), jax.default_device(device) if device and not more else nullcontext():
+        whole = {name: _replicated(value) for name, value in given.items()}
+        drawn = _drawn(compilation, keys.as_key(seed), n, whole, only_marks)
+    if home is None or any(map(devices.is_traced, jax.tree.leaves(drawn))):
+        return drawn
+    arrays = {name: jax.device_put(array, home) for name, array in drawn[0].items()}
+    return arrays, jax.device_put(drawn[1], home)
+
+
+def _is_committed(seed: Any) -> bool:
+    is_concrete = isinstance(seed, Array) and not devices.is_traced(seed)
+    return is_concrete and seed.committed and seed.sharding.is_fully_replicated
+
+
+def _replicated(value: Any) -> Any:
+    """Under a mesh with explicit axes, a gather refuses an operand that is sharded."""
+    if not isinstance(value, Array) or not any(jax.typeof(value).sharding.spec):
+        return value
+    sharding: Any = (jax.typeof(value) if devices.is_traced(value) else value).sharding
+    return jax.reshard(value, sharding.update(spec=jax.P()))  # type: ignore[no-untyped-call]
+
+
+def _indexes(key: Any, n: int, given: Array | None = None) -> Array:
+    """Outside a trace there are some to spare, so that nearby values of n share a compilation.
+
+    Under `shard_map` they vary across devices if anything does, as a kernel's loops need.
+    """
+    indexes = jnp.arange(n, dtype=np.uint32)
+    if n and not any(map(devices.is_traced, (key, indexes, given))):
+        return jnp.arange(padded_size(n, 256), dtype=np.uint32)
+    anything: Array = key[0] if given is None else key[0] | given[0, :1].sum(dtype=np.uint32)
+    return indexes | anything & 0
+
+
+def _widened(given: Array, indexes: Array) -> Array:
+    spare = len(indexes) - given.shape[1]
+    return jnp.pad(given, ((0, 0), (0, spare)), "edge") if spare else given
+
+
+def _drawn(
+    compilation: Compilation, key: Any, n: int, given: Mapping[str, Any], only_marks: bool
+) -> tuple[dict[str, Array], Array]:
+    """It takes the same turns as `Drawing.of`, so that the samples are the same."""
+    problem = compilation.problem
+    variables = variables_named(problem, given)
     with devices.untraced():
         program = compilation.program_given(variables)
     if program is not None:
         return _programmed(compilation, program, key, n, given, only_marks)
-    if any(
-        x in compilation.problem.model.states
-        for x in variables_named(compilation.problem, given.keys() - plain.keys())
-    ):
-        raise InputError("with these other `given` values, state cannot be a JAX array")
+    if not problem.model.states:
+        return _contracted(compilation, key, n, given, only_marks)
+    traced = {name: value for name, value in given.items() if devices.is_traced(value)}
+    if any(x in problem.model.states for x in variables_named(problem, traced)):
+        raise InputError("with these other `given` values, state cannot be traced")
+    arrays = {
+        name: value
+        for name, value in given.items()
+        if isinstance(value, Array)
+        and problem.model.states.keys().isdisjoint(variables_named(problem, [name]))
+    }
     with devices.untraced():
-        fixed = compilation.at(Given.of(compilation.problem, plain, n).state)
-        _ = fixed.engine.holding(variables)
-    return _contracted(fixed, key, n, given, only_marks)
+        plain = Given.of(problem, {name: given[name] for name in given if name not in arrays}, n)
+        fixed = compilation.at(plain.state)
+    return _drawn(fixed, key, n, plain.without_state() | arrays, only_marks)
 
 
 def _programmed(
@@ -66,7 +117,6 @@ def _programmed(
     only_marks: bool,
 ) -> tuple[dict[str, Array], Array]:
     problem, named = program.problem, set(variables_named(program.problem, given))
-    is_traced = any(map(devices.is_traced, (key, *given.values())))
     if not only_marks and not any(isinstance(value, Array) for value in given.values()) and given:
         with devices.untraced():  # These values are known now, so they can be checked now.
             is_batch = Given.of(compilation.problem, given, n).is_batch
@@ -77,19 +127,18 @@ def _programmed(
     packed, _, possible = limbs.pack(problem, program.codec, given, n)
     words = len(program.codec.base)
     packed = packed[:words] | program.codec.pack(defaults)[0]
-    # Outside a trace, nearby values of n share the kernel's compilation.
-    indexes = np.arange(n if is_traced or not n else padded_size(n, 256), dtype=np.uint32)
-    packed = jnp.pad(
-        jnp.pad(packed, ((0, program.words - words), (0, 0))),
-        ((0, 0), (0, len(indexes) - n)),
-        "edge" if n else "constant",
-    )
+    indexes = _indexes(key, n, packed)
+    packed = _widened(jnp.pad(packed, ((0, program.words - words), (0, 0))), indexes)
     drawn = program.batch.run(jnp.asarray(key), indexes, packed)[:, :n]
     flag = program.places[program.planned.is_valid][0]
     if program.planned.may_need_rescue and not only_marks:
         finish = partial(_finished, program)
         shape = jax.ShapeDtypeStruct(drawn.shape, drawn.dtype)  # type: ignore[no-untyped-call]
-        on_host = partial(jax.pure_callback, finish, shape, vmap_method="sequential")
+
+        def on_host(key: Array, drawn: Array) -> Array:
+            finished: Array = jax.pure_callback(finish, shape, key, drawn, vmap_method="sequential")
+            return finished | drawn & 0  # which varies across devices as the other branch does
+
         if devices.is_traced(drawn):
             drawn = jax.lax.cond(drawn[flag].all(), lambda _, same: same, on_host, key, drawn)
         else:
@@ -105,7 +154,7 @@ def _finished(program: Programmed, key: Any, records: Any) -> Ints:
     key, drawn = np.asarray(key), np.array(records)
     flag = program.places[program.planned.is_valid][0]
     for index in np.flatnonzero(drawn[flag] == 0):
-        with suppress(Impossible):
+        with suppress(Impossible), devices.as_guest():
             drawn[:, [index]] = program.finished(
                 key, np.array([index], np.uint32), drawn[:, [index]]
             )
@@ -120,35 +169,63 @@ def _require(is_valid: Array, given: Mapping[str, Any]) -> None:
 def _contracted(
     compilation: Compilation, key: Any, n: int, given: Mapping[str, Any], only_marks: bool
 ) -> tuple[dict[str, Array], Array]:
-    engine = compilation.engine.holding(variables_named(compilation.problem, given))
-    # Outside a trace, nearby values of n share the kernels' compilation.
-    indexes = np.arange(n if devices.is_traced(key) else padded_size(n, 256), dtype=np.uint32)
-    if not given:
-        return _unpacked(engine, engine.source.records(key, indexes), n), jnp.ones(n, bool)
-    packed, known, possible = limbs.pack(engine.problem, engine.codec, given, n)
-    conditional = engine.distribution().conditional(known)
-    if not any(isinstance(value, Array) for value in given.values()):
-        # These values are known now, so they can be checked now, and may get tables of their own.
-        fixed = Given.of(engine.problem, given, n)
-        with devices.untraced():
-            source = None if fixed.is_batch else engine.distribution(fixed)
-            if fixed.is_batch and devices.is_traced(key):
-                Drawing.of(compilation, 0, n, given).whole(n)
-        if source is not None and (
-            conditional is None or is_worth_conditioning(source, conditional, n)
-        ):
-            return _unpacked(engine, source.records(key, indexes), n), jnp.ones(n, bool)
-    if conditional is None:
+    problem = compilation.problem
+    are_plain = not any(isinstance(value, Array) for value in given.values())
+    with devices.untraced():
+        engine = compilation.engine.holding(variables_named(problem, given))
+        source: Source | None = engine.source
+        if given:  # Values that are known now can be checked now.
+            fixed = Given.of(problem, given, n) if are_plain else None
+            source = engine.agreeing(fixed) if fixed and not fixed.is_batch else None
+    if source is not None:
+        return _unpacked(engine, source.records(key, _indexes(key, n)), n), jnp.ones(n, bool)
+    are_known = not any(map(devices.is_traced, given.values()))
+    with devices.untraced() if are_known else nullcontext():
+        packed, known, possible = limbs.pack(problem, engine.codec, given, n)
+    with devices.untraced():
+        conditional = engine.distribution().conditional(known)
+    if not n:
+        return _unpacked(engine, packed, n), possible
+    if conditional is not None:
+        indexes, is_shared = _indexes(key, n, packed), _is_shared(engine, given)
+        cases = packed[:, :1] if is_shared else _widened(packed, indexes)
+        drawn, log_chances = conditional.records(key, indexes, cases)
+        is_valid = possible & (log_chances[:n] > -np.inf)
+    elif are_known:
+        drawn, is_valid = _in_groups(engine, key, np.asarray(packed), known)
+        is_valid &= possible
+    else:
         raise InputError(_NEEDS_ROWS)
-    drawn, log_chances = conditional.records(key, indexes[:n], packed)
-    is_valid = possible & (log_chances > -np.inf)
     if not only_marks:
+        if are_plain and devices.is_traced(is_valid):
+            with devices.untraced():
+                Drawing.of(compilation, 0, n, given).whole(n)
         _require(is_valid, given)
     return _unpacked(engine, drawn, n), is_valid
 
 
-def log_probability(compilation: Compilation, assignment: Mapping[str, Any]) -> Array:
-    problem = compilation.problem
+def _is_shared(engine: Engine, given: Mapping[str, Any]) -> bool:
+    arrays = {name: value for name, value in given.items() if isinstance(value, Array)}
+    plain = Given.of(engine.problem, {name: given[name] for name in given if name not in arrays})
+    return not plain.is_batch and limbs.batch_length(engine.problem, engine.codec, arrays) is None
+
+
+def _in_groups(engine: Engine, key: Any, given: Ints, known: Ints) -> tuple[Array, Array]:
+    """For the dense path, which is contracted again for each distinct record."""
+    with devices.untraced():
+        sources = list(groups(engine.distribution(), given[: len(known)], known))
+    drawn, is_valid = jnp.asarray(given), np.zeros(given.shape[1], bool)
+    for mine, source in sources:
+        if source is not None:
+            indexes = padded(mine, padded_size(len(mine), 256)) | jnp.asarray(key[0] & 0)
+            drawn = drawn.at[:, mine].set(source.records(key, indexes)[:, : len(mine)])
+            is_valid[mine] = True
+    return drawn, jnp.asarray(is_valid)
+
+
+@devices.as_guest()
+def log_probability(compilation: Compilation, values: Mapping[str, Any]) -> Array:
+    problem, assignment = compilation.problem, {k: _replicated(v) for k, v in values.items()}
     state = {
         name: value
         for name, value in assignment.items()

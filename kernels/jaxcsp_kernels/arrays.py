@@ -1,6 +1,7 @@
 """The little that differs between NumPy and JAX, so that a kernel is written once for both."""
 
 from collections.abc import Callable
+from functools import cache, wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,6 +22,26 @@ def namespace(*arrays: Array) -> Any:
 
             return jax.numpy
     return np
+
+
+def compiled(kernel: Callable[..., State]) -> Callable[..., State]:
+    """A kernel that runs as it stands on NumPy's arrays, and jitted if any array is JAX's."""
+
+    @cache
+    def jitted() -> Callable[..., State]:
+        import jax
+
+        return jax.jit(kernel)
+
+    @wraps(kernel)
+    def run(*arguments: Any) -> State:
+        return (kernel if _is_numpy(arguments) else jitted())(*arguments)
+
+    return run
+
+
+def _is_numpy(value: Any) -> bool:
+    return all(map(_is_numpy, value)) if isinstance(value, tuple) else isinstance(value, _NUMPY)
 
 
 def repeat(xp: Any, count: int, step: Callable[[Any, State], State], state: State) -> State:
@@ -49,3 +70,13 @@ def take(table: Array, positions: Array, axis: int = 0) -> Array:
     if isinstance(table, np.ndarray) and isinstance(positions, np.ndarray):
         return table.take(positions, axis, mode="clip")
     return namespace(table, positions).take(table, positions, axis, mode="clip")
+
+
+def put_rows(array: Array, first: Array, rows: Array) -> Array:
+    """The array with some neighbouring rows replaced, which must fit. NumPy's changes in place."""
+    if isinstance(array, np.ndarray):
+        array[first : first + len(rows)] = rows
+        return array
+    from jax import lax
+
+    return lax.dynamic_update_slice_in_dim(array, rows, first, 0)

@@ -1,4 +1,4 @@
-"""A sparse diagram as a circuit: its value, its gradient, and draws under evidence.
+"""A sparse diagram as a circuit: its value, its gradient, and the probability of evidence.
 
 Every gate is `log(exp(a + b + j) + exp(c + d + k))`, for earlier values a to d and constants j and
 k. Gates that do not depend on each other come in tiles of one size, and a loop walks the tiles.
@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcsp_kernels import bits
+from jaxcsp_kernels import bits, segments
+from jaxcsp_kernels.conditional import Literals
 
 
 class Circuit(NamedTuple):
@@ -61,14 +62,15 @@ def _upward(circuit: Circuit, leaves: Array) -> tuple[Array, Array]:
 def _downward(circuit: Circuit, leaves: int, shares: Array) -> Array:
     """Send a flow of 1 from the root to the leaves, dividing it at each gate by the shares."""
     tiles, _, width, samples = shares.shape
+    groups = segments.Groups.of(circuit.operands.reshape(tiles, -1))
 
     def visit(flows: Array, tile: Array) -> tuple[Array, None]:
-        parts = shares[tile] * lax.dynamic_slice_in_dim(flows, leaves + tile * width, width)
-        return flows.at[circuit.operands[tile]].add(
-            jnp.repeat(parts, 2, axis=0), mode="promise_in_bounds", wrap_negative_indices=False
-        ), None
+        parts = shares[tile] * lax.dynamic_slice_in_dim(flows, leaves + tile * width, width)[None]
+        own = segments.Groups(groups.rows[tile], groups.order[tile])
+        return segments.add(flows, own, jnp.repeat(parts, 2, axis=0).reshape(-1, samples)), None
 
-    flows = jnp.zeros((leaves + tiles * width, samples), shares.dtype).at[circuit.root].set(1)
+    # Made like the shares, so that it varies across devices as they do under `shard_map`.
+    flows = jnp.zeros_like(shares, shape=(leaves + tiles * width, samples)).at[circuit.root].set(1)
     return lax.scan(visit, flows, jnp.arange(tiles, dtype=jnp.int32), reverse=True)[0][:leaves]
 
 
@@ -91,42 +93,8 @@ log_value = jax.jit(_log_value)
 """The root's value for one vector of leaves, differentiable to any order."""
 
 
-class Literals(NamedTuple):
-    """For each leaf: the word and the bits of a record that it governs, and their values."""
-
-    words: Array
-    masks: Array
-    patterns: Array
-    known: Array
-    """For each word, the bits that are given."""
-    redrawn: Array
-    """For each word, the bits that the circuit's leaves govern."""
-
-
-def _evidence(literals: Literals, given: Array, dtype: jnp.dtype) -> Array:
-    compared = literals.masks & literals.known[literals.words]
-    differing = (given[literals.words] ^ literals.patterns[:, None]) & compared[:, None]
-    return jnp.where(differing == 0, jnp.zeros((), dtype), -jnp.inf)
-
-
 @jax.jit
 def agreement(circuit: Circuit, literals: Literals, given: Array) -> Array:
     """For each of the records `given[word, sample]`, the log probability of its known bits."""
-    return _upward(circuit, _evidence(literals, given, circuit.constants.dtype))[0]
-
-
-@jax.jit
-def draw(
-    key: Array, indexes: Array, circuit: Circuit, literals: Literals, given: Array, others: Array
-) -> tuple[Array, Array]:
-    """Records that agree with those given, and `agreement`. Bits not redrawn come from `others`."""
-    log_chances, shares = _upward(circuit, _evidence(literals, given, circuit.constants.dtype))
-    first, second = shares[:, 0], shares[:, 1]
-    gates = jnp.arange(first[..., 0].size, dtype=jnp.int32).reshape(*first.shape[:2], 1)
-    uniform = bits.uniform(key, indexes, gates, shares.dtype)
-    # Testing the smaller share keeps its precision, and never picks an impossible branch.
-    taken = jnp.where(first <= second, uniform < first, uniform >= second).astype(jnp.int8)
-    reached = _downward(circuit, len(literals.words), jnp.stack([taken, 1 - taken], axis=1)) > 0
-    patterns = jnp.where(reached, literals.patterns[:, None], jnp.uint32(0))
-    kept = others & ~literals.redrawn[:, None]
-    return kept.at[literals.words].add(patterns), log_chances
+    leaves = jnp.where(literals.agreeing(given), jnp.zeros((), circuit.constants.dtype), -jnp.inf)
+    return _upward(circuit, leaves)[0]

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcsp_kernels import segments
 from jaxcsp_kernels.bits import take
 
 FLOOR = -1e10
@@ -47,14 +48,18 @@ def propagate(
     """
     batch = evidence.shape[1]
     potentials = jnp.broadcast_to(potentials, (len(potentials), batch))
-    potentials = potentials.at[graph.value_cells].add(take(evidence, graph.value_links))
+    link_cells, link_entries, value_cells, value_links = map(
+        segments.Groups.of,
+        (graph.link_cells, graph.link_entries, graph.value_cells, graph.value_links),
+    )
+    potentials = segments.add(potentials, value_cells, take(evidence, graph.value_links))
 
     def beliefs(messages: Array) -> Array:
-        return potentials.at[graph.link_cells].add(take(messages, graph.link_entries))
+        return segments.add(potentials, link_cells, take(messages, graph.link_entries))
 
     def send(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         old, done, _ = state
-        sums = _log_sums(take(beliefs(old), graph.link_cells), graph.link_entries, len(old))
+        sums = _log_sums(take(beliefs(old), graph.link_cells), link_entries, len(old))
         # What came in is divided out. Where that was zero, no solution can tell what goes back.
         sent = sums - _finite(old)
         sent -= _finite(take(jax.ops.segment_max(sent, graph.ends, len(old)), graph.ends))
@@ -66,13 +71,14 @@ def propagate(
     start = jnp.broadcast_to(messages, (len(messages), batch)), jnp.int32(0), jnp.array(jnp.inf)
     messages, _, _ = lax.while_loop(lambda s: (s[1] < rounds) & (s[2] >= tolerance), send, start)
     own = take(beliefs(messages), graph.value_cells)
-    return messages, _log_sums(own, graph.value_links, len(evidence))
+    return messages, _log_sums(own, value_links, len(evidence))
 
 
 def _finite(logs: Array) -> Array:
     return jnp.where(logs > -jnp.inf, logs, 0)
 
 
-def _log_sums(logs: Array, groups: Array, count: int) -> Array:
-    top = _finite(jax.ops.segment_max(logs, groups, count))
-    return top + jnp.log(jax.ops.segment_sum(jnp.exp(logs - take(top, groups)), groups, count))
+def _log_sums(logs: Array, groups: segments.Groups, count: int) -> Array:
+    top = _finite(jax.ops.segment_max(logs, groups.rows, count))
+    terms = jnp.exp(logs - take(top, groups.rows))
+    return top + jnp.log(segments.add(jnp.zeros_like(top), groups, terms))

@@ -81,7 +81,7 @@ def negate(a: Limbs) -> Limbs:
     return subtract([_zero(a)] * len(a), a)
 
 
-def _high_product(x: Array, y: Array) -> Array:
+def high_product(x: Array, y: Array) -> Array:
     """The limb that `x * y` drops, from products of half limbs."""
     half = 4 * x.dtype.itemsize
     ones = x.dtype.type((1 << half) - 1)
@@ -96,7 +96,7 @@ def multiply(a: Limbs, b: Limbs, count: int) -> Limbs:
     for i, x in enumerate(a[:count]):
         carry = None
         for place, y in enumerate(b[: count - i], i):
-            low, high = x * y, _high_product(x, y) if place + 1 < count else None
+            low, high = x * y, high_product(x, y) if place + 1 < count else None
             for term in product.get(place), carry:
                 if term is not None:
                     low = low + term

@@ -64,14 +64,21 @@ def test_rows_with_equal_hashes_are_told_apart():
 
 
 def test_every_exact_kernel_lowers_for_cuda():
-    names = ["alias.draw", "circuit.draw", "circuit.agreement", "circuit.log_value"]
+    names = [
+        "alias.draw",
+        "conditional.weigh",
+        "conditional.draw",
+        "circuit.agreement",
+        "circuit.log_value",
+    ]
     names += ["dense.contract", "dense.draw", "dense.extreme", "dense.write"]
     modules = {}
 
     def spy(name, kernel):
         def call(*arguments):
             if not any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(arguments)):
-                export = jax.export.export(kernel, platforms=["cuda"])
+                jitted = kernel if hasattr(kernel, "lower") else jax.jit(kernel)
+                export = jax.export.export(jitted, platforms=["cuda"])
                 modules.setdefault(name, []).append(export(*arguments).mlir_module())
             return kernel(*arguments)
 
