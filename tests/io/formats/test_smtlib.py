@@ -153,6 +153,17 @@ def test_of_large_arrays_the_cells_that_are_named_count():
     assert count(f"{text}(assert (= m (store m #x00000000 i)))") == 16
 
 
+@pytest.mark.filterwarnings("ignore::jaxcsp.Notice")
+@pytest.mark.parametrize(("most", "expected"), [(1, 1 + 2), (2, 1 + 2 + 6)])
+def test_the_first_cells_are_a_list_unless_an_index_may_pass_them(most, expected):
+    """One of two rising cells is 2, or the index is beyond them and they are any two."""
+    text = f"{WIDE}(declare-const i (_ BitVec 32))(assert (bvule i (_ bv{most} 32)))"
+    text += "(assert (bvult (select m #x00000000) (select m #x00000001)))"
+    model = read(f"{text}(assert (= (select m i) #b10))")
+    assert csp.compile(model).count == expected
+    assert (list(model.variables) == ["m", "i"]) == (most == 1) == (model.projection is None)
+
+
 def test_deep_nesting():
     depth = 3000
     lets = "(let ((x (bvadd x #x01))) " * depth + "(bvult x #x05)" + ")" * depth

@@ -1,26 +1,56 @@
 """SMT-LIB 2, in the logic QF_ABV: bit-vectors, and arrays of them."""
 
 from jaxcsp.errors import InputError
+from jaxcsp.io.formats import bitvectors as bv
+from jaxcsp.io.formats.smtlib.arrays import Cells
 from jaxcsp.io.formats.smtlib.script import Script
 from jaxcsp.io.formats.smtlib.syntax import Form, forms, numeral
+from jaxcsp.io.formats.smtlib.values import Vector
 from jaxcsp.io.formats.source import Source
-from jaxcsp.model import Model
+from jaxcsp.lowering.ranges import narrowed
+from jaxcsp.model import Model, Variable
 
 
 def read(source: Source) -> Model:
-    model = Model()
-    script = Script(model)
-    for form in _in_force(source):
-        source.line = form.line
-        script.run(form, source.place)
-    source.line = None
-    script.finish()
-    if partial := [cells.name for cells in script.arrays if not cells.is_whole]:
-        source.notice(f"of {', '.join(partial)}, only the cells read at constant indices count")
+    commands = _in_force(source)
+    model, script = _run(commands, source, {})
+    if large := [cells for cells in script.arrays if not cells.is_whole]:
+        names = ", ".join(cells.name for cells in large)
+        source.notice(f"of {names}, only the cells read at constant indices count")
+        if lengths := _lengths(model, large):
+            model, script = _run(commands, source, lengths)
     hidden = {script.variable_of(x).key for cells in script.arrays for x in cells.reads.values()}
     if hidden:
         model.projection = [name for name in model.variables if name not in hidden]
     return model
+
+
+def _run(commands: list[Form], source: Source, lengths: dict[str, int]) -> tuple[Model, Script]:
+    script = Script(model := Model(), lengths=lengths)
+    for form in commands:
+        source.line = form.line
+        script.run(form, source.place)
+    source.line = None
+    script.finish()
+    return model, script
+
+
+def _lengths(model: Model, arrays: list[Cells]) -> dict[str, int]:
+    """Of the arrays that are lists: their first cells are read, and provably no other."""
+    has_reads = any(cells.reads for cells in arrays)
+    domains = narrowed(model.scalars, [rule.condition for rule in model.rules]) if has_reads else []
+
+    def is_below(index: Vector, size: int) -> bool:
+        at = index.unsigned
+        if isinstance(at, Variable) and domains[at.number].intervals:
+            return domains[at.number].hi < size
+        return bv.within(at, size)
+
+    return {
+        cells.name: len(cells.known)
+        for cells in arrays
+        if cells.is_list and all(is_below(index, len(cells.known)) for (index,) in cells.reads)
+    }
 
 
 def _in_force(source: Source) -> list[Form]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import combinations
 from typing import Any
 
 from jaxcsp.errors import InputError
@@ -29,6 +29,11 @@ class Cells:
         """At indices that are not constant. They are tied to the cells once all are known."""
         self.is_whole = False
 
+    @property
+    def is_list(self) -> bool:
+        """Whether the known cells are the first few of one dimension."""
+        return bool(self.known) and sorted(self.known) == [(at,) for at in range(len(self.known))]
+
     def read(self, indices: tuple[Vector, ...]) -> Value:
         place = [index.unsigned for index in indices]
         if not any(isinstance(at, Expr) for at in place):
@@ -46,9 +51,9 @@ class Cells:
         """Reads at equal indices are equal (Ackermann's reduction)."""
         size = len(self.reads) * (len(self.reads) + len(self.known))
         limits.check(size, limits.TERMS // 20, f"pairs of reads of {self.name}")
-        tests, is_list = [], sorted(self.known) == [(at,) for at in range(len(self.known))]
+        tests, is_list = [], self.is_list
         for indices, value in self.reads.items():
-            if is_list and self.known:
+            if is_list:
                 cell = _picked(
                     at := indices[0].unsigned, [x for _, x in sorted(self.known.items())]
                 )
@@ -159,7 +164,3 @@ def _unstored(array: Array) -> tuple[Array, list[Vector]]:
         places.append(array.index)
         array = array.base
     return array, places
-
-
-def all_places(sort: Sort) -> list[tuple[int, ...]]:
-    return list(product(*(range(1 << width) for width in sort.indices)))

@@ -37,8 +37,14 @@ class _Function:
 class Script:
     """`finish` has to follow the last rule."""
 
-    def __init__(self, model: Model, is_lenient: bool = False) -> None:
-        """If it is lenient, a single bit will do as a condition, and no array is taken whole."""
+    def __init__(
+        self, model: Model, is_lenient: bool = False, lengths: Mapping[str, int] | None = None
+    ) -> None:
+        """If it is lenient, a single bit will do as a condition, and no array is taken whole.
+
+        `lengths` names large arrays of which only so many first cells can be read.
+        """
+        self._lengths = lengths or {}
         self._model, self._is_lenient = model, is_lenient
         self.symbols: dict[str, Value] = {"true": True, "false": False}
         self._sorts: dict[str, tuple[list[str], Tree]] = {}
@@ -94,9 +100,10 @@ class Script:
         if not sort.indices:
             return self._define(name, declared(plain)[0])
         self.arrays.append(cells := Cells(plain, sort, lambda name: declared(name)[0]))
-        if sum(sort.indices) <= arrays.SMALL and not self._is_lenient:
-            values = declared(plain, [1 << width for width in sort.indices])
-            cells.known = dict(zip(arrays.all_places(sort), values, strict=True))
+        is_small = sum(sort.indices) <= arrays.SMALL and not self._is_lenient
+        if is_small or plain in self._lengths:
+            shape = [1 << width for width in sort.indices] if is_small else [self._lengths[plain]]
+            cells.known = dict(zip(np.ndindex(*shape), declared(plain, shape), strict=True))
             cells.is_whole = True
         return self._define(name, arrays.Declared(sort, cells))
 
