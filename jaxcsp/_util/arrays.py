@@ -97,3 +97,9 @@ def padded(array: NDArray[Any], size: int, fill: Any = 0) -> NDArray[Any]:
     result = np.full((size, *array.shape[1:]), fill, array.dtype)
     result[: len(array)] = array
     return result
+
+
+def aligned_zeros(size: int, dtype: Any) -> NDArray[Any]:
+    """Zeros that start on a cache line, since only then does JAX use them without a copy."""
+    zeros = np.zeros(size + 64, dtype)
+    return zeros[-zeros.ctypes.data % 64 // zeros.itemsize :][:size]

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcsp_kernels import bits, dense
+from jaxcsp_kernels import bits, minibuckets
 
 UNROLLED = 16
 """Domains up to this size are drawn by straight-line code, which XLA fuses."""
@@ -127,7 +127,7 @@ def _draw(uniform: Array, logits: Array) -> Array:
     if len(logits) == 2:
         return _wins(uniform, logits[1] - logits[0]).astype(jnp.int32)
     if len(logits) > UNROLLED:
-        value = dense.categorical(uniform.ravel(), logits.reshape(len(logits), -1))[0]
+        value = minibuckets.categorical(uniform.ravel(), logits.reshape(len(logits), -1))[0]
         return value.reshape(uniform.shape)
     *running, total = _running(logits)[0]
     return sum((part <= uniform * total for part in running), jnp.zeros_like(uniform, jnp.int32))

@@ -71,7 +71,7 @@ def test_every_exact_kernel_lowers_for_cuda():
         "circuit.agreement",
         "circuit.log_value",
     ]
-    names += ["dense.contract", "dense.draw", "dense.extreme", "dense.write"]
+    names += ["dense.contract", "dense.extreme"]
     modules = {}
 
     def spy(name, kernel):

@@ -15,12 +15,12 @@ from jaxcsp._util import devices, keys
 from jaxcsp._util.arrays import Bools, Floats, Ints, padded_size
 from jaxcsp.approximate.minibucket.elimination import WORK_PER_CELL, Eliminated, Operator, eliminate
 from jaxcsp.approximate.minibucket.factors import Factor, Factored, power_sum
+from jaxcsp.approximate.minibucket.program import bucket_program
 from jaxcsp.approximate.minibucket.scheme import Scheme, Schemer
 from jaxcsp.approximate.target import Target
 from jaxcsp.budget import shares
 from jaxcsp.exact.precision import is_coarse
 from jaxcsp.sat.oracle import Oracle
-from jaxcsp.tensor.buckets import bucket_program
 
 PILOT_DRAWS = 1 << 12
 FIRST_CELLS, GROWTH = 1 << 17, 16
