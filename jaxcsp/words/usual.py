@@ -55,8 +55,10 @@ def modest(goal: Goal) -> Iterator[Usual]:
     """Wide state that leaves room for sums, and then for products, where that ends some wraps."""
     wide = [x for x in goal.known if x.level == STATE and x.lo <= 0 and x.hi >> 2 * HEADROOM - 2]
     left = _wraps(goal) if wide else 0
-    for bits in (lambda width: width - HEADROOM, lambda width: width // 2 - 1):
-        case = Usual({x: sets.span(0, (1 << bits(x.hi.bit_length())) - 1) for x in wide})
+    for_sums = {x: x.hi >> HEADROOM for x in wide}
+    for_products = {x: x.hi >> (x.hi.bit_length() + 3) // 2 for x in wide}
+    for tops in for_sums, for_products:
+        case = Usual({x: sets.span(0, top) for x, top in tops.items()})
         if left and (fewer := _wraps(case.goal(goal))) < left:
             left = fewer
             yield case

@@ -1,14 +1,20 @@
 """Plans for the likely state, beside the plan for any state."""
 
+import os
 from itertools import product
 
 import numpy as np
 import pytest
 from support import assert_distributed
+from words.forcing import assert_exact, forced
+from words.twins import for_route
 
 import jaxcsp as csp
 from jaxcsp.budget import shares
 from jaxcsp.sampling.rescue import Rescuer
+from jaxcsp.strategy.programs import _Tuning
+from jaxcsp.words.components import STATE
+from jaxcsp.words.usual import Usual
 
 
 @pytest.fixture
@@ -62,6 +68,25 @@ def test_the_defaults_get_a_plan_of_their_own(monkeypatch, no_rescue):
     for rows, group in (x["r"][::2], 8), (x["r"][1::2], 6):
         ways = [row for row in product(range(0, 32, group), repeat=3) if len(set(row)) == 3]
         assert_distributed(list(map(tuple, rows.tolist())), dict.fromkeys(ways, 1))
+
+
+@pytest.mark.filterwarnings("ignore::jaxcsp.Notice")
+def test_plans_for_parts_of_the_state_leave_any_model_exact(monkeypatch):
+    propose, split = _Tuning._propose, []
+
+    def in_cases(tuning, goal):
+        if state := [x for x in goal.known if x.level == STATE]:
+            low = {x: x.domain.clipped(x.lo, (x.lo + x.hi) // 2) for x in state}
+            last = {x: x.domain.clipped(x.hi, x.hi) for x in state}
+            tuning.cases[goal.unknown] = [Usual(low), Usual(last)]
+            split.append(goal)
+        return propose(tuning, goal)
+
+    monkeypatch.setattr(_Tuning, "_propose", in_cases)
+    for seed in range(int(os.environ.get("EXAMPLES", 40)) // 4):
+        with forced():
+            assert_exact(for_route(None, seed), states=3)
+    assert split
 
 
 def test_state_with_no_solution_is_still_told():

@@ -70,8 +70,9 @@ class Faults:
         """Simulators let `solve before` name a part of a rand variable, and slang does not."""
         if diagnostic.code != Diags.BadSolveBefore:
             return False
-        orders: list[Any] = []
-        diagnostic.symbol.visit(lambda x: isinstance(x, SolveBeforeConstraint) and orders.append(x))
+        nodes: list[Any] = []
+        diagnostic.symbol.visit(nodes.append)
+        orders: list[Any] = [x for x in nodes if isinstance(x, SolveBeforeConstraint)]
         for target in (x for order in orders for x in (*order.solve, *order.after)):
             if self._places.covers(target.sourceRange, diagnostic.location):
                 while target.kind in _SELECTS and not (
