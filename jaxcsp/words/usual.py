@@ -22,6 +22,8 @@ from jaxcsp.words.terms.rewriting import Rewriter
 
 HEADROOM = 8
 """A word with so many top bits clear can be added up over a typical array, and not wrap."""
+WIDE = 1 << 14
+"""The least top value of a word that is taken to be wider than its values need."""
 
 
 class Usual:
@@ -53,7 +55,7 @@ def at_defaults(goal: Goal, defaults: Mapping[Word, int | None]) -> Usual | None
 
 def modest(goal: Goal) -> Iterator[Usual]:
     """Wide state that leaves room for sums, and then for products, where that ends some wraps."""
-    wide = [x for x in goal.known if x.level == STATE and x.lo <= 0 and x.hi >> 2 * HEADROOM - 2]
+    wide = [x for x in goal.known if x.level == STATE and x.lo <= 0 and x.hi >= WIDE]
     left = _wraps(goal) if wide else 0
     for_sums = {x: x.hi >> HEADROOM for x in wide}
     for_products = {x: x.hi >> (x.hi.bit_length() + 3) // 2 for x in wide}
