@@ -41,6 +41,8 @@ PILOTS = 4
 """Rounds of measuring and improving. Each can pass what one stage needs on to the one before."""
 FEW_TRIES = 4
 """With no more for a sample, a tighter envelope would seldom repay its extra terms."""
+MANY_TRIES = 64
+"""With more on average, some earlier values are likely to have no completion at all."""
 WORTH_A_SEARCH = 3e8
 """The least work that a search for a tighter envelope must stand to save."""
 ONE_BLOCK = 0.5
@@ -52,6 +54,9 @@ ONE_WAY = 0.4
 """Of what is left, for each of the costly routes for a goal. None is likelier than another."""
 QUICK_ROWS, CONTROL_ROWS, MOST_ROWS = 1 << 12, 1 << 16, 1 << 20
 """The rows of a table made before anything is measured; of one with volumes to add up; of any."""
+FIELD, MOST_FIELDS, BELOW_FIELDS = 1 << 8, 1 << 32, 0.3
+"""An instruction's fields have so many values each, and together. Their diagram is mostly small,
+since rules tell few of the combinations apart; this share is for finding out."""
 FEW_WORDS = 6
 """A goal with no more is split on its controls before anything is measured: that is cheap."""
 HUB = 0.25

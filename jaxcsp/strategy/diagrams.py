@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxcsp._util.arrays import Ints, exact_array
 from jaxcsp.aomdd.diagram import Bucket, Diagram
-from jaxcsp.budget import Meter
+from jaxcsp.budget import Meter, shares
 from jaxcsp.budget.trace import Declined
 from jaxcsp.lowering import Lowered, Problem, lower
 from jaxcsp.model import Domain, Expr, Model, Variable
@@ -64,8 +64,13 @@ def as_problem(goal: Goal, meter: Meter) -> tuple[Problem, dict[Word, Variable]]
     return Problem(model, list(model.variables), meter.budget), variables
 
 
-def compiled(goal: Goal, meter: Meter) -> Proposal:
-    if math.prod(word.domain.size for word in goal.known) > MOST_KNOWN:
+def compiled(goal: Goal, meter: Meter, in_turn: bool = False) -> Proposal:
+    """`in_turn` walks the known words in their order, so that a need on the first few is exact.
+
+    It is for fields, of which there may be more combinations.
+    """
+    most = shares.MOST_FIELDS if in_turn else MOST_KNOWN
+    if math.prod(word.domain.size for word in goal.known) > most:
         raise Declined("it depends on too many values that are drawn earlier")
     if not all(
         is_plain(clause.test) and not _has_wide_product(clause.test) for clause in goal.clauses
@@ -88,7 +93,8 @@ def compiled(goal: Goal, meter: Meter) -> Proposal:
             places = np.searchsorted(values, word.domain.values).clip(max=len(values) - 1)
             known[holder] = table(places, draws.rank(word.domain, word))
     network = lowered.network
-    levels = {variable: int(variable not in known) for variable in range(-1, len(network.sizes))}
+    levels = dict.fromkeys(range(-1, len(network.sizes)), len(known) if in_turn else 1)
+    levels |= {holder: place * in_turn for place, holder in enumerate(known)}
     diagrams = []
     for task in part_tasks(
         Plan.of(network, meter.budget, "sparse"), None, levels if known else None

@@ -139,6 +139,13 @@ class GoalTask:
         return self.best is None or not self.is_quick or len(self.goal.words) <= shares.FEW_WORDS
 
     @property
+    def is_slow_below_fields(self) -> bool:
+        """Whether samples take many tries, and all the known words are small."""
+        are_small = all(word.domain.size <= shares.FIELD for word in self.goal.known)
+        is_slow = self.trial is not None and self.trial.tries > shares.MANY_TRIES
+        return bool(self.goal.known) and are_small and is_slow
+
+    @property
     def has_common_guard(self) -> bool:
         """Whether one known condition switches off most of the clauses."""
         uses = rewrites.guard_uses(self.goal)
@@ -222,6 +229,9 @@ class GoalTask:
 
     def by_diagram(self, meter: Meter) -> Proposal:
         return self._offer(compiled(self.goal, meter), meter)
+
+    def by_diagram_of_fields(self, meter: Meter) -> Proposal:
+        return self._offer(compiled(self.goal, meter, in_turn=True), meter)
 
     def by_tight_rules(self, meter: Meter) -> Proposal:
         """From the bare domains on, compile the clauses that fail most, until enough passes."""

@@ -129,6 +129,8 @@ class _Tuning:
     """The share of the pilot's samples that did not run out of tries."""
     cases: dict[frozenset[Word], list[Usual]] = field(default_factory=dict)
     """For the words of a block: the states for which it has plans of their own, widest first."""
+    searched: set[frozenset[Term]] = field(default_factory=set)
+    """The clauses of the blocks that those were found for."""
 
     def _quick(self, goal: Goal) -> Proposal:
         return self.planner.solve(goal, Aim.QUICK, self.meter)
@@ -174,7 +176,8 @@ class _Tuning:
     ) -> tuple[Pilot, Trial] | None:
         """What a tighter proposal makes of the pilot. The next schedule will have it."""
         goal = block.goal
-        if not self._worth(trial) or goal.unknown in self.cases:
+        rules = frozenset(clause.test for clause in goal.clauses)
+        if not self._worth(trial) or rules in self.searched:
             return None
         at_defaults = usual.at_defaults(goal, self.defaults)
         brief = shares.ANY_STATE * self.meter.budget.work
@@ -190,6 +193,7 @@ class _Tuning:
                 better = able, again
         if not (at_defaults or modest) or (better and not self._worth(better[1])):
             return better
+        self.searched.add(rules)
         cases = self.cases[goal.unknown] = [modest] if modest else []
         if at_defaults and self._falls_short(at_defaults, goal, pilot):
             self._planned_for(at_defaults, goal, pilot, math.inf)

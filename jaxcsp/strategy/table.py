@@ -251,6 +251,13 @@ GOAL: Sequence[Route[GoalTask, Proposal]] = (
         share=Share(1 - shares.ONE_WAY, "what is left"),
         run=lambda task, meter: task.by_diagram(meter),
     ),
+    # Unlike any envelope, it knows exactly which earlier values have no completion.
+    Route(
+        name="AOMDD, below known fields",
+        applies=lambda task: task.is_slow_below_fields,
+        share=Share(shares.BELOW_FIELDS, "what is left"),
+        run=lambda task, meter: task.by_diagram_of_fields(meter),
+    ),
     Route(
         name="compile the tight rules",
         applies=lambda task: task.is_measured,

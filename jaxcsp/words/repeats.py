@@ -74,7 +74,8 @@ class Templates:
 def _parameters(goal: Goal) -> list[Term]:
     """The known words; but in place of one that is only compared, and seldom, the comparisons.
 
-    So the cells of an array depend on whether they exist, and not on its length.
+    So the cells of an array depend on whether they exist, and not on its length. They are in
+    the order of their stages.
     """
     comparisons: dict[Term, None] = {}
     direct: set[Word] = set()
@@ -97,4 +98,5 @@ def _parameters(goal: Goal) -> list[Term]:
     }
     own = [test for test in comparisons if not hidden.isdisjoint(test.support)]
     direct.update(*(test.support for test in comparisons if hidden.isdisjoint(test.support)))
-    return [*sorted(direct, key=by_age), *own]
+    found = [*sorted(direct, key=by_age), *own]
+    return sorted(found, key=lambda each: max(word.level for word in each.support))

@@ -156,3 +156,22 @@ def test_a_dist_on_a_wide_expression_that_wraps():
     m.dist(x + x, {10: 9, 2**32 + 10: 9, 21: 5, 2**32 + 20: 2})
     drawn = csp.compile(m, count=False).sample(0, 2000)
     assert_distributed(drawn["x"].tolist(), {5: 9, 2**31 + 5: 9, 2**31 + 10: 2})
+
+
+def test_fields_of_an_instruction_that_are_drawn_before_it(monkeypatch):
+    """Which opcodes and functions can be completed shows only in the bits of the whole word."""
+    monkeypatch.setattr(Rescuer, "source", lambda *_: pytest.fail("a sample ran out of tries"))
+    m = csp.Model()
+    opcode, small, large = m.bits("opcode", 7), m.bits("small", 3), m.bits("large", 7)
+    word, short = m.bits("word", 32), m.boolean("short")
+    low, middle, high = word & 127, (word >> 12) & 7, word >> 25
+    m.require([low == opcode, short | (middle == small), short | (high == large)])
+    m.require(csp.implies(short, (low == 5) & (middle == small) & (middle < 2) & (high == low)))
+    m.require(short | ((low < 3) & (middle <= low) & (high == middle + 9)))
+    m.solve_first(opcode)
+    m.solve_first(small, large)
+    x = csp.compile(m, count=False).sample(0, 4000)
+    assert not m.violations(x) and "below known fields" in str(x.info["routes"])
+    weights = {(op, f, f + 9): 1 / (op + 1) for op in range(3) for f in range(op + 1)}
+    weights |= {(5, f, g): 1 / 256 for f in range(2) for g in range(128)}
+    assert_distributed([row[:3] for row in tuples(x)], weights)
