@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -65,6 +64,8 @@ class Constraints(Members):
         self.constraints: list[Constraint] = []
         """The soft ones among them rise in priority."""
         self.orders: list[Order] = []
+        self.awaited: set[Expr] = set()
+        """The sizes of the arrays whose cells were needed."""
         self._inputs: list[Variable] = []
         for this, guard in self.objects:
             self.frame = Frame(this)
@@ -92,8 +93,10 @@ class Constraints(Members):
     def _take(self, node: Any, context: _Context) -> None:
         self._inputs = []
         try:
-            with suppress(Unsized), self.needs() as needs:
+            with self.needs() as needs:
                 getattr(self, "_take" + method_for(node.kind.name))(node, context, needs)
+        except Unsized as waiting:
+            self.awaited.update(waiting.args)
         except Unsupported as error:
             raise self.design.error(error.where or node, str(error)) from None
 
@@ -122,8 +125,15 @@ class Constraints(Members):
             self._take(each, context)
 
     def _take_expression(self, node: Any, context: _Context, needs: list[Truth]) -> None:
-        if node.expr.kind.name == "Dist":
-            return self._take_dist(node, context, needs)
+        # In brackets, an implication is an expression, and may still end in a dist.
+        last, premises = node.expr, []
+        while last.kind.name == "BinaryOp" and last.op.name == "LogicalImplication":
+            last, premises = last.right, [*premises, last.left]
+        if last.kind.name == "Dist":
+            tests = (bv.negate(self.condition(each).is_false) for each in premises)
+            if (guard := guard_with(context.guard, *tests)) is not None:
+                self._take_dist(node, last, replace(context, guard=guard), needs)
+            return
         holds = self.condition(node.expr).is_true
         self._add(node, context, bv.both(*needs, holds), is_soft=node.isSoft)
 
@@ -176,9 +186,9 @@ class Constraints(Members):
         )
         self.orders.append(Order(before, after, node))
 
-    def _take_dist(self, node: Any, context: _Context, needs: list[Truth]) -> None:
-        subject, items = self.vector(node.expr.left), []
-        for item in node.expr.items:
+    def _take_dist(self, node: Any, written: Any, context: _Context, needs: list[Truth]) -> None:
+        subject, items = self.vector(written.left), []
+        for item in written.items:
             weight, is_shared = self._weight(item.weight)
             if item.value.kind.name != "ValueRange":
                 for cell, exists in leaves(self.evaluate(item.value)):
@@ -189,7 +199,7 @@ class Constraints(Members):
             ends = zip(self.ends(item.value), bv.bounds(subject.value), strict=True)
             low, high = (limit if end is None else end.value for end, limit in ends)
             items.append(Item(low, high, weight, is_shared))
-        rest = 0 if node.expr.defaultWeight is None else self._weight(node.expr.defaultWeight)[0]
+        rest = 0 if written.defaultWeight is None else self._weight(written.defaultWeight)[0]
         for tests, dist in Dist(subject.value, items, rest).cases(self.model, self.number):
             inner = replace(context, guard=guard_with(context.guard, *tests) or ())
             holds = bv.both(*needs, subject.is_known, dist.allows())

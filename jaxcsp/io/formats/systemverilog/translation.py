@@ -9,7 +9,6 @@ from contextlib import suppress
 from typing import Any
 
 from jaxcsp._util.recursion import deep_recursion
-from jaxcsp.errors import InputError
 from jaxcsp.io.formats import bitvectors as bv
 from jaxcsp.io.formats.systemverilog.constraints import Constraints
 from jaxcsp.io.formats.systemverilog.construction import Construction
@@ -68,7 +67,14 @@ def _find_shapes(reading: Constraints) -> None:
     tests = (bv.expression(each.condition) for each in reading.constraints)
     constrained = set(variables_of(*tests))
     # The size of an array that no constraint mentions stays as it is (18.4).
-    unmentioned = [each for each in waiting if each.size not in constrained and each.current]
+    unmentioned = [each for each in waiting if each.size not in constrained]
+    # If that is 0, then constraints on its cells, or a class with nothing else, want a bound.
+    is_alone = len(reading.model.scalars) == len(reading.model.states) + len(waiting)
+    unmentioned = [
+        each
+        for each in unmentioned
+        if each.current or not (is_alone or each.size in reading.awaited)
+    ]
     sizes, before = Sizes(reading.model), len(findings.shapes)
     for each in waiting:
         if each not in unmentioned and (bound := sizes.bound(each.size)) is not None:
@@ -80,15 +86,15 @@ def _find_shapes(reading: Constraints) -> None:
             findings.ranges |= {x.name: (*ends, reason) for x, ends in bound.ranges.items()}
     if len(findings.shapes) == before:
         if not unmentioned:
-            raise _unbounded(reading, waiting[0])
+            problem = f"the size of {waiting[0].name} has no bound of at most {MOST_CELLS:,}"
+            raise reading.design.error(waiting[0].member, _asking(problem, waiting[0]))
         findings.shapes |= dict.fromkeys(each.name for each in unmentioned)
+        for each in (each for each in unmentioned if not each.current):
+            problem = f"{each.name} stays empty, since its size has no bound"
+            reading.design.notice(each.member, _asking(problem, each))
     raise ReadAgain
 
 
-def _unbounded(reading: Constraints, array: Sized) -> InputError:
+def _asking(problem: str, array: Sized) -> str:
     rule = f"{array.name}.size() <= 64"
-    return reading.design.error(
-        array.member,
-        f"the size of {array.name} has no bound of at most {MOST_CELLS:,}. Add one, such as"
-        f" `{rule};`, to the class, or pass it as --with '{rule}'",
-    )
+    return f"{problem}. Add one, such as `{rule};`, to the class, or pass it as --with '{rule}'"

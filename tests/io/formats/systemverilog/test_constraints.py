@@ -194,6 +194,13 @@ COUNTS = {
         " function void pre_randomize(); repeat (3) top += 2; endfunction",
         6,
     ),
+    "an array that nothing reads stays empty": ("rand bit x, q[$];", 2),
+    "a state from a label's name": (
+        "typedef enum {VWADD, VADD} e; e op; int top; rand byte x; function new();"
+        ' string s = op.name(); top = s.substr(0, 1) == "VW" ? s.len() : 1; endfunction'
+        " constraint k { x inside {[1:top]}; }",
+        5,
+    ),
     "an empty prototype": ("rand bit x; constraint k;", 2),
     "constructors run from the eldest": (
         "class b; int top = 1; function new(int n); top += n; endfunction"

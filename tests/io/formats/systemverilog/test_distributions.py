@@ -52,6 +52,10 @@ CASES = {
         " }",
         {(0, 0): 1, (0, 1): 3, (1, 0): 2, (1, 1): 2, (2, 0): 2, (2, 1): 2},
     ),
+    "a dist at the end of implications": (
+        "rand bit a, b, x; constraint k { a == 1; a -> (b -> (x dist {0 := 1, 1 := 3})); }",
+        {(1, 0, 0): 2, (1, 0, 1): 2, (1, 1, 0): 1, (1, 1, 1): 3},
+    ),
     "a dist in each branch": (
         "rand bit m, x; constraint k { if (m) x dist {0 := 1, 1 := 3};"
         " else x dist {0 := 3, 1 := 1}; m dist {0 := 1, 1 := 2}; }",

@@ -53,9 +53,8 @@ class Builtins(Expressions):
             found = self._array_method(node, name, arguments)
         elif kind.isEnum:
             found = self._enum_method(name, arguments)
-        elif kind.isString and name in ("len", "tolower", "toupper"):
-            text = self.text(self.evaluate(arguments[0]))
-            found = {"tolower": text.lower(), "toupper": text.upper()}.get(name, integer(len(text)))
+        elif kind.isString:
+            found = self._string_method(name, arguments)
         return self.by_slang(node) if found is None else self.converted(found, node.type)
 
     def _system_function(self, name: str, arguments: list[Any]) -> Value:
@@ -163,6 +162,14 @@ class Builtins(Expressions):
                 keys = keys and keys[:at] + keys[at + 1 :]
         self.assign(arguments[0], Unpacked(tuple(items), keys=keys))
         return gone if name.startswith("pop") else Unpacked(())
+
+    def _string_method(self, name: str, arguments: list[Any]) -> Value:
+        text = self.text(self.evaluate(arguments[0]))
+        if name == "substr":
+            first, last = (self.number(self.vector(x).value, "a substring") for x in arguments[1:])
+            return text[first : last + 1] if 0 <= first <= last < len(text) else ""
+        results: dict[str, Value] = {"tolower": text.lower(), "toupper": text.upper()}
+        return integer(len(text)) if name == "len" else results.get(name)
 
     def _enum_method(self, name: str, arguments: list[Any]) -> Value:
         if name not in ("next", "prev", "name"):

@@ -22,7 +22,7 @@ class Unsupported(Exception):
 
 
 class Unsized(Exception):
-    """The cells of an array are needed before a bound on its size is known."""
+    """The cells of an array are needed before a bound on its size, the argument, is known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Unpacked:
     @property
     def items(self) -> "tuple[Value, ...]":
         if self.cells is None:
-            raise Unsized
+            raise Unsized(self.length)
         return self.cells
 
     @property
