@@ -92,6 +92,12 @@ def padded_size(size: int, least: int = 1) -> int:
     return max(least, 1 << max(size - 1, 0).bit_length())
 
 
+def rounded_size(size: int, least: int = 1) -> int:
+    """A power of two, or three quarters of one: for padding that costs as much as real work."""
+    whole = padded_size(size, least)
+    return whole * 3 // 4 if whole >= 4 and whole * 3 // 4 >= max(size, least) else whole
+
+
 def padded(array: NDArray[Any], size: int, fill: Any = 0) -> NDArray[Any]:
     """The array, lengthened along its first axis."""
     result = np.full((size, *array.shape[1:]), fill, array.dtype)

@@ -1,135 +1,23 @@
-"""Turn a diagram into the alias tables that the sampling kernel walks (Walker, 1977).
+"""Turn a diagram into the alias tables that the sampling kernel walks (Walker, 1977)."""
 
-Random bits and look-ups are what a sample costs, so it pays to draw less often. Neighbouring
-buckets are fused into one step for as long as its table stays in the cache. Variables that are
-forced then cost no draw at all. A step has one row, an alias table, for each combination of
-OR nodes that can lead into it.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-import jaxcsp_kernels as kernels
-from jaxcsp._util.arrays import Floats, Ints, offsets, padded, padded_size, spans
-from jaxcsp.aomdd.diagram import Bucket, Diagram
-from jaxcsp.aomdd.minimisation import minimised
+from jaxcsp._util.arrays import Floats, Ints, offsets, padded, padded_size, rounded_size, spans
+from jaxcsp.aomdd.diagram import Diagram
+from jaxcsp.aomdd.fusion import Step, fused
+from jaxcsp.aomdd.minimisation import Free, minimised
+from jaxcsp.aomdd.rounds import in_rounds
 from jaxcsp.budget import Budget
-from jaxcsp.lowering.codec import Codec, Patch
+from jaxcsp.lowering.codec import FULL, WORD, Codec
+from jaxcsp_kernels.alias import START_BITS, Program
 
-FUSED_EDGES = 1 << 11
 UNIT = 1 << 32
 """A column's probability mass, in the units of its threshold."""
-START_BITS = 27
-
-
-@dataclass(eq=False)
-class _Step:
-    """Fused buckets. An edge of the step is an edge of each."""
-
-    parent: int
-    entry: Ints
-    """For each edge of the parent step, this step's row."""
-    degrees: Ints
-    chances: Floats
-    words: dict[int, Ints] = field(default_factory=dict)
-    exits: dict[int, Ints] = field(default_factory=dict)
-    """For each bucket still to be drawn, the OR node that each edge leads to."""
-
-    def keep(self, edges: Ints) -> None:
-        self.chances = self.chances[edges]
-        self.words = {word: bits[edges] for word, bits in self.words.items()}
-        self.exits = {bucket: rows[edges] for bucket, rows in self.exits.items()}
-
-
-class _Fuser:
-    def __init__(self, diagram: Diagram, chances: Sequence[Floats], codec: Codec) -> None:
-        self.buckets, self.chances, self.codec = diagram.buckets, chances, codec
-        self.steps: list[_Step] = []
-        self.silent: set[int] = set()
-        """Buckets below which nothing shows in a record."""
-        for index, bucket in reversed(list(enumerate(self.buckets))):
-            if bucket.variable not in codec.patches and self.silent.issuperset(bucket.links):
-                self.silent.add(index)
-        roots = [root for root in diagram.trees if root not in self.silent]
-        # Roots that write to the same word are fused, so that they share a write too.
-        roots.sort(key=lambda root: [patch.word for patch in self._patches(self.buckets[root])])
-        waiting = [(0, dict.fromkeys(roots, np.zeros(1, np.int64)))]
-        while waiting:
-            parent, exits = waiting.pop()
-            queue = list(exits.items())[::-1]
-            while queue:
-                step = self._fuse(parent, queue)
-                self.steps.append(step)
-                waiting.append((len(self.steps), step.exits))
-                step.exits = {}
-
-    def _patches(self, bucket: Bucket) -> list[Patch]:
-        return self.codec.patches.get(bucket.variable, [])
-
-    def _fuse(self, parent: int, queue: list[tuple[int, Ints]]) -> _Step:
-        """One step, from as many of the parent's exits and their descendants as fit."""
-        step = _Step(
-            parent, np.zeros(len(queue[-1][1]), np.int64), np.ones(1, np.int64), np.zeros(1)
-        )
-        limit = 0
-        while queue:
-            index, rows = queue[-1]
-            bucket = self.buckets[index]
-            if limit and len(rows) > 4 * FUSED_EDGES:
-                break
-            kinds, entry = _numbered(
-                step.entry * bucket.rows + rows, len(step.degrees) * bucket.rows
-            )
-            own, theirs = np.divmod(kinds, bucket.rows)
-            if limit and (step.degrees[own] * bucket.degrees[theirs]).sum() > limit:
-                break
-            queue.pop()
-            limit = limit or max(FUSED_EDGES, len(bucket.values))
-            edges, row = spans(offsets(step.degrees)[own], step.degrees[own])
-            if len(own) > len(step.degrees):
-                step.keep(edges)
-            step.entry, step.degrees = entry, step.degrees[own]
-            step.exits[index] = theirs[row]
-            self._descend(step, index, limit)
-        return step
-
-    def _descend(self, step: _Step, first: int, limit: int) -> None:
-        stack = [first]
-        while stack:
-            index = stack.pop()
-            bucket, rows = self.buckets[index], step.exits[index]
-            degrees = bucket.degrees[rows]
-            total = int(degrees.sum())
-            crowded = total > len(rows) and total * len(step.exits) > max(64 * limit, 1 << 18)
-            if (total > limit or crowded) and index != first:
-                continue
-            del step.exits[index]
-            if total == len(rows):
-                edges = bucket.starts[rows]
-            else:
-                edges, source = spans(bucket.starts[rows], degrees)
-                step.keep(source)
-                step.degrees = np.add.reduceat(degrees, offsets(step.degrees)[:-1])
-                step.chances += self.chances[index][edges]
-            for patch in self._patches(bucket):
-                step.words[patch.word] = (
-                    step.words.get(patch.word, 0) | bucket.of_values(patch.patterns)[edges]
-                )
-            for child, link in reversed(bucket.links.items()):
-                if child not in self.silent:
-                    step.exits[child] = link[edges]
-                    stack.append(child)
-
-
-def _numbered(keys: Ints, limit: int) -> tuple[Ints, Ints]:
-    """The distinct keys, all below `limit`, in rising order; and each key's place among them."""
-    if limit > 16 * len(keys):
-        return np.unique(keys, return_inverse=True)
-    present = np.bincount(keys) > 0
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[keys]
+OPEN_READS = 8
+"""Room for some bits is looked for in so many of a step's reads, which bounds the search."""
 
 
 def alias_tables(degrees: Ints, chances: Floats) -> tuple[Ints, Ints, Ints, Ints]:
@@ -163,50 +51,123 @@ def alias_tables(degrees: Ints, chances: Floats) -> tuple[Ints, Ints, Ints, Ints
     return widths, columns, np.minimum(masses, UNIT - 1), aliases
 
 
-def alias_program(diagram: Diagram, chances: Sequence[Floats], codec: Codec, budget: Budget) -> Any:
+def alias_program(
+    diagram: Diagram, chances: Sequence[Floats], codec: Codec, budget: Budget
+) -> Program:
     """The kernel's arrays, for drawing each edge with the given log probability."""
     diagram, chances, free = minimised(diagram, chances, codec)
-    fuser = _Fuser(diagram, chances, codec)
+    steps = fused(diagram, chances, codec)
     budget.hold(
-        sum(len(step.chances) * (48 + 24 * len(step.words)) for step in fuser.steps), "the sampler"
+        sum(len(step.chances) * (48 + 24 * len(step.words)) for step in steps), "the sampler"
     )
-    tables, lists, steps, writes = [], [], [], []
-    layouts = [(0, 1, np.zeros(1, np.int64))]  # of each step: first column, columns, edges' columns
-    columns = listed = 0
-
-    def add_list(source: int, per_edge: Ints) -> int:
-        nonlocal listed
-        first, count, places = layouts[source]
-        lists.append(np.zeros(count, np.uint32))
-        lists[-1][places] = per_edge
-        listed += count
-        return listed - count - first
-
-    for number, step in enumerate(fuser.steps, 1):
-        widths, places, thresholds, aliases = alias_tables(step.degrees, step.chances)
-        rows = offsets(widths)[:-1] + columns | np.log2(widths).astype(np.int64) << START_BITS
-        tables.append(np.stack([thresholds, aliases + columns], axis=1).astype(np.uint32).ravel())
-        layouts.append((columns, len(aliases), places))
-        columns += len(aliases)
-        steps.append((step.parent, add_list(step.parent, rows[step.entry])))
-        writes += [(number, add_list(number, bits), word) for word, bits in step.words.items()]
-    if columns >= 1 << START_BITS or 2 * columns + listed >= 1 << 31:
+    table = _Table(steps)
+    rounds = in_rounds([step.parent for step in steps])
+    slots = np.zeros(len(steps) + 1, np.int64)
+    slots[rounds.ravel()] = np.arange(1, rounds.size + 1)
+    slots[0] = 0
+    listed = [(0, table.listing(0, np.zeros(1, np.int64)), 0)]  # for an idle slot
+    listed += [
+        (slots[step.parent], table.listing(step.parent, table.rows[at][step.entry]), at)
+        for at, step in enumerate(steps)
+    ]
+    base = padded(codec.base, codec.padded_words)
+    reads: list[tuple[int, ...]] = []
+    writes: list[tuple[int, ...]] = []
+    for number, step in enumerate(steps, 1):
+        for read in _reads(step.words, base):
+            writes += [(len(reads), *write) for write in read.writes]
+            reads.append((slots[number], table.listing(number, read.words)))
+    if table.columns >= 1 << START_BITS or table.size >= 1 << 31:
         raise budget.refusal(
-            f"the sampler needs {columns} columns, and can address {1 << START_BITS}"
+            f"the sampler needs {table.columns} columns, and can address {1 << START_BITS}"
         )
-    size = padded_size(max(len(steps), len(writes) // 4, len(codec.base), len(free)), 16)
-
-    def array(rows: Sequence[tuple[int, ...]], width: int, length: int, shift: int = 0) -> Ints:
-        values = np.array(rows, np.int64).reshape(-1, width)
-        values[:, 1] += shift
-        return padded(values.astype(np.uint32), length)
-
-    table = np.concatenate([np.zeros(0, np.uint32), *tables, *lists])
-    return kernels.alias.Program(
-        counts=np.array([len(steps), len(writes), len(free)], np.uint32),
-        steps=array(steps, 2, size, 2 * columns),
-        writes=array(writes, 3, 4 * size + 4, 2 * columns),
-        free=array([(*place, mask) for place, mask in free.items()], 3, size),
-        base=padded(codec.base, codec.padded_words),
-        table=padded(table, padded_size(len(table), 1 << 18)),
+    all_reads = _columns(reads, 2)
+    noise, copies = _noise(free, all_reads.shape[1])
+    return Program(
+        steps=np.array(listed, np.uint32)[rounds].transpose(0, 2, 1).copy(),
+        reads=all_reads,
+        noise=noise + np.uint32(len(steps)),
+        writes=_columns(sorted(writes + copies, key=lambda write: write[-1]), 4),
+        base=base,
+        table=padded(np.concatenate(table.pieces), padded_size(table.size, 1 << 16)),
     )
+
+
+class _Table:
+    """The alias tables of all steps, and then lists that have an entry for each column of one."""
+
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self.pieces: list[Ints] = []
+        self.rows: list[Ints] = []
+        """For each step, the names of its rows."""
+        self._layouts = [(0, 1, np.zeros(1, np.int64))]  # first column, columns, edges' columns
+        self.columns = 0
+        for step in steps:
+            widths, places, thresholds, aliases = alias_tables(step.degrees, step.chances)
+            starts = offsets(widths)[:-1] + self.columns
+            self.rows.append(starts | np.log2(widths).astype(np.int64) << START_BITS)
+            pairs = np.stack([thresholds, aliases + self.columns], axis=1)
+            self.pieces.append(pairs.astype(np.uint32).ravel())
+            self._layouts.append((self.columns, len(aliases), places))
+            self.columns += len(aliases)
+        self.size = 2 * self.columns
+
+    def listing(self, step: int, per_edge: Ints) -> int:
+        """Add a list, and return what to add to a column of the step to find its entry."""
+        first, count, places = self._layouts[step]
+        self.pieces.append(np.zeros(count, np.uint32))
+        self.pieces[-1][places] = per_edge
+        self.size += count
+        return self.size - count - first
+
+
+class _Read(NamedTuple):
+    words: Ints
+    """For each edge."""
+    writes: list[tuple[int, int, int]]
+    """For each: how far to rotate, the bits to keep, and their word in the record."""
+
+
+def _reads(words: Mapping[int, Ints], base: Ints) -> list[_Read]:
+    """Pack the bits that a step sets into few words. Those that it always sets go into `base`.
+
+    A step sets a few bits in each of many words, and a look-up costs far more than a rotation.
+    """
+    reads: list[_Read] = []
+    taken: list[int] = []
+    for word, bits in words.items():
+        always = np.bitwise_and.reduce(bits)
+        base[word] |= always
+        if not (mask := int(np.bitwise_or.reduce(bits) ^ always)):
+            continue
+        at, right = next(_fits(mask, taken), (len(reads), 0))
+        if at == len(reads):
+            reads.append(_Read(np.zeros(len(bits), np.uint32), []))
+            taken.append(0)
+        varying = (bits ^ always).astype(np.uint32)
+        reads[at].words[:] |= varying >> right | varying << -right % WORD
+        reads[at].writes.append((right, mask, word))
+        taken[at] |= (mask << WORD | mask) >> right & FULL
+    return reads
+
+
+def _fits(mask: int, taken: Sequence[int]) -> Iterator[tuple[int, int]]:
+    """The reads that have room for some bits, each with how far to rotate them right."""
+    twice = mask << WORD | mask
+    for at in range(max(len(taken) - OPEN_READS, 0), len(taken)):
+        if taken[at].bit_count() + mask.bit_count() <= WORD:
+            yield from ((at, right) for right in range(WORD) if not twice >> right & taken[at])
+
+
+def _noise(free: Free, first: int) -> tuple[Ints, list[tuple[int, ...]]]:
+    """The random words that free bits need, and their writes, if those reads start at `first`."""
+    reads = {source: at for at, source in enumerate(dict.fromkeys(s for _, s in free), first)}
+    streams = np.array(list(reads), np.uint32)
+    writes: list[tuple[int, ...]] = [(reads[s], 0, mask, word) for (word, s), mask in free.items()]
+    return padded(streams, rounded_size(len(reads)) if reads else 0), writes
+
+
+def _columns(rows: Sequence[tuple[int, ...]], width: int) -> Ints:
+    """`[width, row]`, padded with rows that do nothing."""
+    values = np.array(rows, np.uint32).reshape(-1, width)
+    return padded(values, rounded_size(len(rows), 2 * width)).T.copy()

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcsp._util.arrays import Bools, Floats, Ints, padded_size
+from jaxcsp._util.arrays import Bools, Floats, Ints, padded_size, rounded_size
 from jaxcsp.lowering.symmetry import Pool
 from jaxcsp.lowering.words import Total
 from jaxcsp.model import Array, Domain, Model, Variable
@@ -110,7 +110,7 @@ class Codec:
     @property
     def padded_words(self) -> int:
         """The length of a record inside kernels, which see few distinct shapes that way."""
-        return padded_size(len(self.base), 8)
+        return rounded_size(len(self.base), 8)
 
     @cached_property
     def places(self) -> dict[int, tuple[str, int]]:

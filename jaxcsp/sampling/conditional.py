@@ -3,7 +3,7 @@
 Values may be shared or each sample's own, known now or traced: sample i is the same.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,12 +20,15 @@ from jaxcsp.aomdd.diagram import IDLE, Bucket, Diagram
 from jaxcsp.budget import Budget
 from jaxcsp.exact.precision import COARSE, is_coarse, too_unlikely
 from jaxcsp.lowering.codec import Codec
+from jaxcsp.sampling.backend import Source, takes_jax
 from jaxcsp_kernels.arrays import namespace
 
 IN_NUMPY = 1 / 64
 """NumPy is slow to start a tile, so it wants the wide ones that would suit this many cases."""
 PIECE = 256
 """So many samples are never cut into pieces, which would take another compilation."""
+GATE_WORK, STEP_WORK = 100, 200
+"""About the array operations to weigh a gate, and for a step of the way down."""
 _PURPOSE = 1 << 20
 
 
@@ -38,7 +41,7 @@ class Conditional:
         chances: Sequence[Floats],
         codec: Codec,
         known: Ints,
-        plain: Callable[[Any, Any], Any],
+        plain: Source,
         budget: Budget,
     ) -> None:
         self._plain, self._budget, self.words = plain, budget, codec.padded_words
@@ -80,6 +83,14 @@ class Conditional:
         """How many samples to draw at once, if each has values of its own."""
         return min(padded_size((1 << 20) // self._gates.size), 256) * devices.batch_factor()
 
+    @property
+    def work(self) -> int:
+        return self._plain.work + GATE_WORK * self._gates.size + self._way_down
+
+    @property
+    def _way_down(self) -> int:
+        return STEP_WORK * int(self._descent.steps[:, 0].size)
+
     def is_worth_sharing(self, samples: float) -> bool:
         """Whether so many samples with the same values are drawn sooner by calls of their own."""
         return samples * self._gates.size > 1 << 17
@@ -112,7 +123,7 @@ class Conditional:
         Also the rough log probability of each that was given, which is -inf if it is impossible.
         Traceable.
         """
-        others, cases = self._plain(key, indexes), given.shape[1]
+        others, cases = self._plain.records(key, indexes), given.shape[1]
         key = keys.derived(key, _PURPOSE)
         if namespace(others, given) is np:
             tables = self._tables_for(IN_NUMPY).on_host
@@ -145,7 +156,7 @@ class Conditional:
     def agreeing(self, record: Ints) -> "Agreeing | None":
         """The source of records that all agree with this one; None if there are none."""
         given = padded(record, self.words)[:, None]
-        if devices.is_started():
+        if takes_jax(self, 1):
             tables = self._tables_for(1)
             with devices.untraced():
                 odds, logs = kernels.conditional.weigh(*tables()[:2], given)
@@ -157,25 +168,30 @@ class Conditional:
             return None
         on_host = kernels.conditional.Odds(*map(devices.gathered, odds))
         fitting = min(max(padded_size((1 << 20) // self._descent.steps.size), 1 << 8), 1 << 13)
-        return Agreeing(self._plain, tables, Resident(lambda: on_host), fitting)
+        return Agreeing(self._plain, tables, Resident(lambda: on_host), fitting, self._way_down)
 
 
 @dataclass(frozen=True, eq=False)
 class Agreeing:
     """A source of records under values that all samples share, which have been weighed once."""
 
-    plain: Callable[[Any, Any], Any]
+    plain: Source
     tables: Resident
     odds: Resident
     fitting: int
+    own_work: int
     is_precise = True
 
     @property
     def batch(self) -> int:
         return self.fitting * devices.batch_factor()
 
+    @property
+    def work(self) -> int:
+        return self.plain.work + self.own_work
+
     def records(self, key: Any, indexes: Any) -> Any:
-        others = self.plain(key, indexes)
+        others = self.plain.records(key, indexes)
         (*_, way_down), odds = (
             each.on_host if namespace(others) is np else each() for each in (self.tables, self.odds)
         )

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-import jaxcsp_kernels as kernels
 from jaxcsp._util import devices
-from jaxcsp._util.arrays import Floats, Ints
+from jaxcsp._util.arrays import Floats, Ints, padded_size
 from jaxcsp._util.devices import Resident
 from jaxcsp.aomdd.diagram import Diagram
 from jaxcsp.aomdd.program import alias_program
@@ -16,9 +15,15 @@ from jaxcsp.budget import Budget
 from jaxcsp.exact.contraction import Contraction
 from jaxcsp.exact.precision import is_coarse, too_unlikely
 from jaxcsp.lowering.codec import Codec
+from jaxcsp.sampling.backend import NEEDS_JAX
 from jaxcsp.sampling.conditional import Agreeing, Conditional
 from jaxcsp.sampling.dense import DenseSource
 from jaxcsp.tensor.dense import Evidence
+from jaxcsp_kernels import alias
+from jaxcsp_kernels.arrays import namespace
+
+BATCH_WORDS = 1 << 20
+"""A batch suits the cache while the kernel holds about so many words."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +77,12 @@ class Distribution:
         return self.contraction.marginals(self.logs, self.chances, self.evidence)
 
     @cached_property
-    def _program(self) -> Resident:
-        program = alias_program(self.diagram, self.chances, self.codec, self.budget)
+    def _program(self) -> alias.Program:
+        return alias_program(self.diagram, self.chances, self.codec, self.budget)
+
+    @cached_property
+    def _on_devices(self) -> Resident:
+        program = self._program
         return Resident(lambda: program)
 
     @cached_property
@@ -86,17 +95,22 @@ class Distribution:
         """How many samples to draw at once: enough to hide the call, few enough for the cache."""
         if self._dense:
             return self._dense.batch
-        return (
-            min(max((1 << 19) // len(self._program.on_host.steps), 1 << 10), 1 << 14)
-            * devices.batch_factor()
-        )
+        fitting = padded_size(BATCH_WORDS // self._program.rows)
+        return min(max(fitting, 1 << 8), 1 << 14) * devices.batch_factor()
+
+    @property
+    def work(self) -> int:
+        if self._dense and self._dense.sliced:
+            return NEEDS_JAX  # which contracts the slices
+        return self._program.work + (self._dense.work if self._dense else 0)
 
     is_precise = False
     """Drawing uses no floats, so it need not run in float64."""
 
     def records(self, key: Any, indexes: Any) -> Any:
         """Records `[word, sample]` for the samples with these indexes. Traceable."""
-        records = kernels.alias.draw(key, indexes, self._program())
+        is_numpy = namespace(key, indexes) is np
+        records = alias.draw(key, indexes, self._program if is_numpy else self._on_devices())
         return self._dense.write(records, key, indexes) if self._dense else records
 
     def conditional(self, known: Ints) -> Conditional | None:
@@ -104,7 +118,7 @@ class Distribution:
         if known.tobytes() not in self._conditionals:
             touched = set(self.codec.touched(known))
             dense = any(not touched.isdisjoint(part.order) for part in self.contraction.dense)
-            arguments = self.diagram, self.chances, self.codec, known, self.records, self.budget
+            arguments = self.diagram, self.chances, self.codec, known, self, self.budget
             self._conditionals[known.tobytes()] = None if dense else Conditional(*arguments)
         return self._conditionals[known.tobytes()]
 

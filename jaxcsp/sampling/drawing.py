@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
-from jaxcsp._util import keys
+from jaxcsp._util import devices, keys
 from jaxcsp._util.arrays import Ints, distinct_rows
 from jaxcsp.budget import Trace, optional, report
 from jaxcsp.errors import Error, InputError, TooLarge
@@ -56,9 +56,9 @@ class Drawing:
             )
         fixed = compilation.at(given.state)
         if fixed is not compilation:
-            return Drawing.of(fixed, key, n, given.without_state(), distinct)
+            return Drawing.of(fixed, seed, n, given.without_state(), distinct)
         engine = compilation.engine.holding(given.columns)
-        batches = _contracted(engine, key, n, given, distinct)
+        batches = _contracted(engine, key, n, given, distinct, devices.is_array(seed))
         return Drawing(engine.problem.model, engine.codec, engine.solved.routes, batches)
 
     def _labelled(self, codes: Mapping[str, Ints], n: int) -> Samples:
@@ -134,20 +134,20 @@ def _programmed(
 
 
 def _contracted(
-    engine: Engine, key: Any, n: int | None, given: Given, distinct: bool
+    engine: Engine, key: Any, n: int | None, given: Given, distinct: bool, in_jax: bool
 ) -> Iterator[Ints]:
     source = engine.source
     if given.is_batch and n is not None:
         return _each_agreeing(engine, key, n, given)
     if given.columns and not distinct:
-        return records.plain(engine.agreeing(given), key, n)
+        return records.plain(engine.agreeing(given), key, n, in_jax)
     source = engine.distribution(given) if given.columns else source
     if not distinct or not n:
-        return records.plain(source, key, n)
+        return records.plain(source, key, n, in_jax)
     if not engine.problem.is_weighted:
         _require_enough(n, engine.solved.contraction.count)
     listing = source if isinstance(source, Distribution) else None
-    batches = records.plain(source, key, None)
+    batches = records.plain(source, key, None, in_jax)
     return records.without_repeats(batches, key, n, len(engine.codec.base), listing)
 
 

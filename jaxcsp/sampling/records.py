@@ -3,31 +3,21 @@
 from collections import deque
 from collections.abc import Iterator
 from contextlib import nullcontext
-from itertools import count as endless
-from typing import Any, Protocol
+from itertools import starmap
+from typing import Any
 
 import numpy as np
 
-from jaxcsp._util import devices, keys
-from jaxcsp._util.arrays import Floats, Ints, distinct_rows, padded, padded_size
+from jaxcsp._util import devices, keys, threads
+from jaxcsp._util.arrays import Floats, Ints, distinct_rows, padded
 from jaxcsp.errors import InputError
+from jaxcsp.sampling.backend import SMALL_BATCH, Source, batch_size, takes_jax
 from jaxcsp.sampling.conditional import Conditional
 from jaxcsp.sampling.distribution import Distribution
 
-SMALL_BATCH = 256
 AHEAD = 2
 LISTABLE = 1 << 22
 """So many solutions can be listed, when drawing stops finding new ones."""
-
-
-class Source(Protocol):
-    @property
-    def batch(self) -> int: ...
-
-    @property
-    def is_precise(self) -> bool: ...
-
-    def records(self, key: Any, indexes: Any) -> Any: ...
 
 
 class Impossible(Exception):
@@ -41,37 +31,57 @@ def counters(key: Any, first: int, size: int) -> tuple[Any, Ints]:
     return keys.derived(key, (1 << 32) + epoch) if epoch else key, indexes
 
 
-def _counters(key: Any, first: int, size: int) -> tuple[Any, Any]:
-    key, indexes = counters(key, first, size)
-    return key, devices.spread(indexes)
+def _started(source: Source, key: Any, indexes: Ints, size: int | None) -> Any:
+    """Records by NumPy; or by JAX, which works in the background, in a batch of some size."""
+    if size is None:
+        return source.records(key, indexes)
+    with devices.float64() if source.is_precise else nullcontext():
+        return source.records(key, devices.on_devices(padded(indexes, size)))
 
 
 def at_indexes(source: Source, key: Any, indexes: Ints) -> Ints:
-    """The records of a few samples."""
-    with devices.float64() if source.is_precise else nullcontext():
-        drawn = source.records(key, padded(indexes, padded_size(len(indexes), SMALL_BATCH)))
-    return devices.gathered(drawn)[:, : len(indexes)]
+    """The records of some samples."""
+    size, in_jax = batch_size(source, len(indexes)), takes_jax(source, len(indexes))
+    pieces = np.split(indexes, range(size, len(indexes), size))
+    drawn = [_started(source, key, piece, size if in_jax else None) for piece in pieces]
+    return np.concatenate(list(map(devices.gathered, drawn)), axis=1)[:, : len(indexes)]
 
 
-def batch_size(source: Source, n: int) -> int:
-    """One of two sizes, so that a new n costs no compilation."""
-    return (
-        min(source.batch, SMALL_BATCH * devices.count()) if n <= 2 * SMALL_BATCH else source.batch
-    )
-
-
-def plain(source: Source, key: Any, n: int | None) -> Iterator[Ints]:
+def plain(source: Source, key: Any, n: int | None, in_jax: bool = False) -> Iterator[Ints]:
     """Batches of the first n records, or of all."""
-    size = batch_size(source, n or 1 << 30)
-    # JAX runs a call in the background, so the next batches are drawn while this one is used.
+
+    def start(span: range, size: int | None = None) -> Any:
+        return _started(source, *counters(key, span.start, len(span)), size)
+
+    first = 0
+    if n is None:  # A stream starts small, so that its first sample comes at once.
+        while not (in_jax or takes_jax(source, size := min(first or SMALL_BATCH, source.batch))):
+            yield start(range(first, first + size))
+            first += size
+    elif not (in_jax or takes_jax(source, n)):
+        spans = _spans(0, n, source.batch)
+        yield from threads.ahead(start, spans) if n > source.batch else map(start, spans)
+        return
+    size = source.batch if n is None else batch_size(source, n)
+    # The next batches are drawn while this one is used.
     running: deque[tuple[int, Any]] = deque()
-    for first in endless(0, size) if n is None else range(0, n, size):
-        with devices.float64() if source.is_precise else nullcontext():
-            running.append((first, source.records(*_counters(key, first, size))))
+    for span in _spans(first, n, size):
+        running.append((len(span), start(span, size)))
         if len(running) > AHEAD:
-            yield devices.gathered(running.popleft()[1])
-    for first, batch in running:
-        yield devices.gathered(batch)[:, : (n or 0) - first]
+            yield _fetched(*running.popleft())
+    yield from starmap(_fetched, running)
+
+
+def _fetched(used: int, batch: Any) -> Ints:
+    return devices.gathered(batch)[:, :used]
+
+
+def _spans(first: int, n: int | None, size: int) -> Iterator[range]:
+    """Samples from `first` on, up to `size` at a time, and never across a multiple of 2^32."""
+    while n is None or first < n:
+        end = min(first + size, (first | (1 << 32) - 1) + 1, n or first + size)
+        yield range(first, end)
+        first = end
 
 
 def _pieces(conditional: Conditional, given: Ints, n: int) -> Iterator[tuple[int, int, Any]]:
@@ -86,9 +96,14 @@ def _pieces(conditional: Conditional, given: Ints, n: int) -> Iterator[tuple[int
 
 def one_by_one(conditional: Conditional, key: Any, given: Ints, n: int) -> Iterator[Ints]:
     """Records that agree with the given ones, by a pass over the diagram for each."""
+    in_jax = takes_jax(conditional, n)
     for first, used, piece in _pieces(conditional, given, n):
-        with devices.float64():
-            drawn = conditional.records(*_counters(key, first, piece.shape[1]), piece)
+        own, indexes = counters(key, first, piece.shape[1] if in_jax else used)
+        if in_jax:
+            with devices.float64():
+                drawn = conditional.records(own, devices.on_devices(indexes), piece)
+        else:
+            drawn = conditional.records(own, indexes, piece[:, :used])
         records, log_chances = (devices.gathered(each)[..., :used] for each in drawn)
         if log_chances.min() == -np.inf:
             raise Impossible(first + int(log_chances.argmin()))
@@ -112,11 +127,7 @@ def in_groups(distribution: Distribution, key: Any, given: Ints, known: Ints) ->
     for mine, source in groups(distribution, given, known):
         if source is None:
             raise Impossible(int(mine[0]))
-        size = batch_size(source, len(mine))
-        for piece in np.split(mine, range(size, len(mine), size)):
-            with devices.float64() if source.is_precise else nullcontext():
-                drawn = source.records(key, devices.spread(padded(piece, size)))
-            records[:, piece] = devices.gathered(drawn)[: len(given), : len(piece)]
+        records[:, mine] = at_indexes(source, key, mine)[: len(given)]
     return records
 
 

@@ -47,6 +47,10 @@ class Staged:
     def batch(self) -> int:
         return min(conditional.batch for conditional in self.later)
 
+    @property
+    def work(self) -> int:
+        return self.first.work + sum(conditional.work for conditional in self.later)
+
     def records(self, key: Any, indexes: Any) -> Any:
         records = self.first.records(key, indexes)
         for number, conditional in enumerate(self.later):

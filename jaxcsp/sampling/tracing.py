@@ -16,13 +16,14 @@ from jaxcsp._util.arrays import Ints, exact_array, padded, padded_size
 from jaxcsp.errors import InputError, Unsatisfiable
 from jaxcsp.sampling import limbs
 from jaxcsp.sampling.asking import answer
+from jaxcsp.sampling.backend import Source
 from jaxcsp.sampling.compilation import Compilation
 from jaxcsp.sampling.drawing import Drawing
 from jaxcsp.sampling.engine import Engine
 from jaxcsp.sampling.given import Given, variables_named
 from jaxcsp.sampling.programmed import Programmed
 from jaxcsp.sampling.questions import Contraction
-from jaxcsp.sampling.records import Impossible, Source, groups
+from jaxcsp.sampling.records import Impossible, groups
 
 _NEEDS_ROWS = "a traced `given` needs the sparse path: compile with path='sparse'"
 _unpackers: WeakKeyDictionary[Engine | Programmed, Any] = WeakKeyDictionary()

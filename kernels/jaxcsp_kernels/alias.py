@@ -1,11 +1,13 @@
-"""Exact draws from a sparse diagram, by alias tables."""
+"""Exact draws from a sparse diagram by alias tables, for NumPy and JAX arrays alike.
 
-from typing import NamedTuple
+There is one loop, whose length is the depth of the diagram's tree. All shapes are static.
+"""
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from jaxcsp_kernels.arrays import Array, compiled, namespace, put_rows, repeat
 from jaxcsp_kernels.bits import take, threefry
 
 START_BITS = 27
@@ -13,50 +15,70 @@ START_BITS = 27
 
 
 class Program(NamedTuple):
-    """A model's structure as data, so that models of about the same size share one compilation.
+    """A model's structure as data, so that models of about the same shape share one compilation.
 
     A *step* looks up a row, by the column that an earlier step drew, and draws a column of it.
-    A *write* looks up some bits by a step's column, and sets them in a word of the record.
+    A *read* looks up a word by a step's column. A *write* moves some bits of it into the record.
+    Steps are numbered from 1, round by round. Step 0 always draws column 0.
     """
 
-    counts: Array
-    """How many steps, writes and free words there are."""
     steps: Array
-    """For each: the step that it follows (from 1; 0 is none), and where its rows are listed."""
+    """`[round, 3, step]`: the step that it follows, where its rows are listed, and its stream."""
+    reads: Array
+    """`[2, read]`: its step, and where its words are listed."""
+    noise: Array
+    """The streams of words that are simply random. They count as further reads."""
     writes: Array
-    """For each: its step, where its bits are listed, and its word."""
-    free: Array
-    """For bits that are simply random: their word, which random word they copy, and their mask."""
+    """`[4, write]`: its read, how far to rotate that left, the bits to keep, and their word."""
     base: Array
+    """The bits that every record has."""
     table: Array
     """Each column's threshold and alias, side by side; then the lists."""
 
+    @property
+    def rows(self) -> int:
+        """How many words the kernel holds for one sample."""
+        return int(
+            self.steps.size // 3 + self.reads.shape[1] + self.writes.shape[1] + len(self.base)
+        )
 
-@jax.jit
+    @property
+    def work(self) -> int:
+        """About the number of array operations for one sample, most of which are Threefry's."""
+        return int(130 * (self.steps.size // 3 + len(self.noise)) + 6 * self.rows)
+
+
+@compiled
 def draw(key: Array, indexes: Array, program: Program) -> Array:
     """Records `[word, sample]`."""
-    table = program.table
+    xp, table = namespace(key, indexes, *program), program.table
+    rounds, _, width = program.steps.shape
 
-    def step(number: Array, drawn: Array) -> Array:
-        parent, rows = program.steps[number]
-        row = take(table, rows + drawn[parent])
-        pick, toss = threefry(key, indexes, number)
+    def advance(number: Any, drawn: Array) -> Array:
+        parents, rows, streams = program.steps[number]
+        row = take(table, rows[:, None] + take(drawn, parents))
+        pick, toss = threefry(key, indexes[None], streams[:, None])
         column = (row & (1 << START_BITS) - 1) + (pick & (1 << (row >> START_BITS)) - 1)
-        column = jnp.where(toss < take(table, 2 * column), column, take(table, 2 * column + 1))
-        return drawn.at[number + 1].set(column)
+        column = xp.where(toss < take(table, 2 * column), column, take(table, 2 * column + 1))
+        return put_rows(drawn, 1 + number * width, column)
 
-    def write(number: Array, records: Array) -> Array:
-        source, patterns, word = program.writes[number]
-        return records.at[word].set(records[word] | take(table, patterns + drawn[source]))
+    # Under `shard_map`, these zeros vary across devices if anything does.
+    zeros = ((indexes | key[0]) & 0).astype(np.uint32)[None]
+    drawn = repeat(xp, rounds, advance, xp.zeros((1 + rounds * width, 1), np.uint32) + zeros)
+    steps, lists = program.reads
+    words = take(table, lists[:, None] + take(drawn, steps))
+    if len(program.noise):
+        words = xp.concatenate([words, threefry(key, indexes[None], program.noise[:, None])[0]])
+    reads, left, masks, targets = program.writes
+    bits = take(words, reads)
+    bits = (bits << left[:, None] | bits >> (-left & 31)[:, None]) & masks[:, None]
+    return _with_bits(program.base[:, None] + zeros, targets, bits)
 
-    def fill(number: Array, records: Array) -> Array:
-        word, source, mask = program.free[number]
-        noise = threefry(key, indexes, source + program.counts[0])[0]
-        return records.at[word].set(records[word] | noise & mask)
 
-    zeros = jnp.zeros_like(indexes)
-    first = jnp.uint32(0)
-    drawn = jnp.broadcast_to(zeros, (len(program.steps) + 1, len(indexes)))
-    drawn = lax.fori_loop(first, program.counts[0], step, drawn)
-    records = lax.fori_loop(first, program.counts[1], write, program.base[:, None] + zeros)
-    return lax.fori_loop(first, program.counts[2], fill, records)  # type: ignore[no-any-return]
+def _with_bits(records: Array, words: Array, bits: Array) -> Array:
+    """Set each row of bits in its word. No bit is set twice, so adding will do, in any order."""
+    if not isinstance(records, np.ndarray):
+        return records.at[words].add(bits, mode="promise_in_bounds", wrap_negative_indices=False)
+    for word, row in zip(words.tolist(), bits, strict=True):
+        records[word] += row
+    return records

@@ -46,7 +46,7 @@ def threefry(key: Any, a: Any, b: Any) -> tuple[Any, Any]:
     return a, b
 
 
-def uniform(key: Array, indexes: Array, stream: Array, dtype: Any) -> Array:
+def uniform(key: Array, indexes: Array, stream: Array | int, dtype: Any) -> Array:
     """A number in [0, 1) for each index, with as many random bits as `dtype` can hold."""
     high, low = threefry(key, indexes, stream)
     if dtype == np.float32:
@@ -57,5 +57,7 @@ def uniform(key: Array, indexes: Array, stream: Array, dtype: Any) -> Array:
 
 
 def take(table: Array, indexes: Array) -> Array:
-    """`table[indexes]` in JAX, for indexes that are known to be in range."""
+    """`table[indexes]`, for indexes that are known to be in range."""
+    if isinstance(table, np.ndarray):
+        return table.take(indexes, 0)
     return table.at[indexes].get(mode="promise_in_bounds", wrap_negative_indices=False)
