@@ -29,6 +29,7 @@ from jaxcsp.model.functions import (
     table,
 )
 from jaxcsp.sampling import Sampler
+from jaxcsp.sampling.packed import PackedSamples
 from jaxcsp.sampling.samples import Samples
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ __all__ = [
     "InputError",
     "Model",
     "Notice",
+    "PackedSamples",
     "Sampler",
     "Samples",
     "TooLarge",

@@ -166,6 +166,10 @@ def _accelerator() -> Any:
     return None if device.platform == "cpu" else device
 
 
+def is_accelerated() -> bool:
+    return _accelerator() is not None
+
+
 def default_memory() -> int | None:
     """If the process runs JAX on an accelerator, the bytes that it may use there."""
     statistics = device.memory_stats() if (device := _accelerator()) else None

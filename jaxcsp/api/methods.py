@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from jaxcsp._util import keys
 from jaxcsp.budget import Meter, Trace, tracing
@@ -17,6 +17,7 @@ from jaxcsp.model import Model
 from jaxcsp.model.domain import at_least
 from jaxcsp.sampling.compilation import Compilation
 from jaxcsp.sampling.options import Options, prepare
+from jaxcsp.sampling.packed import PackedSamples, as_packed
 from jaxcsp.sampling.sampler import Sampler, sampler_of, warn_of_cycles
 from jaxcsp.sampling.samples import Samples, concatenated
 from jaxcsp.strategy import table
@@ -47,6 +48,7 @@ METHODS = ("auto", "exact", *_MODULES)
 Chunks = Iterator[Samples]
 
 
+@overload
 def sample(
     model: Model | Sampler,
     seed: Any,
@@ -54,10 +56,44 @@ def sample(
     method: str = "auto",
     *,
     distinct: bool = False,
+    packed: Literal[False] = False,
     **options: Any,
-) -> Samples:
+) -> Samples: ...
+@overload
+def sample(
+    model: Model | Sampler,
+    seed: Any,
+    n: int,
+    method: str = "auto",
+    *,
+    distinct: bool = False,
+    packed: Literal[True],
+    **options: Any,
+) -> PackedSamples: ...
+@overload
+def sample(
+    model: Model | Sampler,
+    seed: Any,
+    n: int,
+    method: str = "auto",
+    *,
+    distinct: bool = False,
+    packed: bool,
+    **options: Any,
+) -> Samples | PackedSamples: ...
+def sample(
+    model: Model | Sampler,
+    seed: Any,
+    n: int,
+    method: str = "auto",
+    *,
+    distinct: bool = False,
+    packed: bool = False,
+    **options: Any,
+) -> Any:
     """Draw n solutions. Each satisfies every hard rule; `.guarantee` says if the draws are exact.
 
+    With `packed` they come as `PackedSamples`.
     The options are those of `compile`, and the method's own:
 
         auto           ibound       exact if it can be, and else approximate with a `Notice`
@@ -80,10 +116,13 @@ def sample(
     """
     source = _source(model, seed, n, method, distinct, options)
     if isinstance(source, Sampler):
-        return source.sample(seed, n, options.get("given") if source is model else None, distinct)
-    return concatenated(list(source))
+        given = options.get("given") if source is model else None
+        return source.sample(seed, n, given, distinct, packed=packed)
+    samples = concatenated(list(source))
+    return as_packed(samples) if packed else samples
 
 
+@overload
 def sample_chunks(
     model: Model | Sampler,
     seed: Any,
@@ -91,8 +130,41 @@ def sample_chunks(
     method: str = "auto",
     *,
     distinct: bool = False,
+    packed: Literal[False] = False,
     **options: Any,
-) -> Chunks:
+) -> Chunks: ...
+@overload
+def sample_chunks(
+    model: Model | Sampler,
+    seed: Any,
+    n: int,
+    method: str = "auto",
+    *,
+    distinct: bool = False,
+    packed: Literal[True],
+    **options: Any,
+) -> Iterator[PackedSamples]: ...
+@overload
+def sample_chunks(
+    model: Model | Sampler,
+    seed: Any,
+    n: int,
+    method: str = "auto",
+    *,
+    distinct: bool = False,
+    packed: bool,
+    **options: Any,
+) -> Chunks | Iterator[PackedSamples]: ...
+def sample_chunks(
+    model: Model | Sampler,
+    seed: Any,
+    n: int,
+    method: str = "auto",
+    *,
+    distinct: bool = False,
+    packed: bool = False,
+    **options: Any,
+) -> Any:
     """The samples of `sample`, a few megabytes at a time. No samples make one empty chunk.
 
     >>> import jaxcsp as csp
@@ -101,8 +173,9 @@ def sample_chunks(
     """
     source = _source(model, seed, n, method, distinct, options)
     if isinstance(source, Sampler):
-        return source.chunks(seed, n, options.get("given") if source is model else None, distinct)
-    return source
+        given = options.get("given") if source is model else None
+        return source.chunks(seed, n, given, distinct, packed=packed)
+    return map(as_packed, source) if packed else source
 
 
 def options_of(method: str) -> list[str]:

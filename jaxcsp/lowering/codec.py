@@ -5,6 +5,7 @@ field that holds its value in two's complement. Each value of a network variable
 bits, so samplers build records by OR alone, and no 64-bit type or float is ever needed.
 """
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,7 +29,7 @@ FULL = (1 << WORD) - 1
 class Field:
     """Where a name's values are: one after another from bit `start`, each `width` bits wide."""
 
-    numbers: tuple[int, ...]
+    numbers: tuple[int, ...] = dataclasses.field(repr=False)
     """The user's scalar variables."""
     shape: tuple[int, ...]
     start: int
@@ -43,6 +44,19 @@ class Patch:
     word: int
     mask: int
     patterns: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Records that a device has cut up already. `shape` and `nbytes` are those that they had."""
+
+    fields: dict[int, Ints]
+    """For each width, `[field, sample]`; or `[word, sample]`, from a word's width up."""
+    shape: tuple[int, int]
+
+    @property
+    def nbytes(self) -> int:
+        return self.shape[0] * self.shape[1] * WORD // 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +75,11 @@ class Codec:
 
     @staticmethod
     def plain(model: Model, names: Iterable[str]) -> "Codec":
-        fields, bits = _layout(model, names)
-        return Codec(fields, np.zeros(-(-bits // WORD), np.uint32), {}, {}, is_plain=True)
+        return Codec.laid_out(_layout(model, names))
+
+    @staticmethod
+    def laid_out(fields: Mapping[str, Field]) -> "Codec":
+        return Codec(dict(fields), np.zeros(_words(fields), np.uint32), {}, {}, is_plain=True)
 
     @staticmethod
     def of(
@@ -72,8 +89,8 @@ class Codec:
         network: Network,
         pools: Sequence[Pool],
     ) -> "Codec":
-        fields, bits = _layout(model, names)
-        base = [0] * -(-bits // WORD)
+        fields = _layout(model, names)
+        base = [0] * _words(fields)
         patches: dict[int, list[Patch]] = {}
         holders: dict[int, list[int]] = {}
         for field in fields.values():
@@ -113,6 +130,16 @@ class Codec:
         return rounded_size(len(self.base), 8)
 
     @cached_property
+    def words(self) -> int:
+        """How many words of a record hold fields."""
+        return _words(self.fields)
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether the fields of a record hold the user's values as they stand."""
+        return not self.pools
+
+    @cached_property
     def places(self) -> dict[int, tuple[str, int]]:
         """For each of the user's variables that is drawn: a field that has it, and where."""
         return {n: (name, i) for name, f in self.fields.items() for i, n in enumerate(f.numbers)}
@@ -139,11 +166,11 @@ class Codec:
                 records[patch.word] |= patch.patterns[values[variable]]
         return records
 
-    def unpack(self, *batches: Ints) -> dict[str, Ints]:
+    def unpack(self, *batches: "Ints | Split") -> dict[str, Ints]:
         """Each name's codes, with the sample first, in the narrowest type that holds them."""
         return self.unpack_stream(batches, sum(batch.shape[1] for batch in batches))
 
-    def unpack_stream(self, batches: Iterable[Ints], count: int) -> dict[str, Ints]:
+    def unpack_stream(self, batches: Iterable["Ints | Split"], count: int) -> dict[str, Ints]:
         """`unpack`, for `count` records. Each batch is split while it is in the cache."""
         split = {
             width: np.empty(((last - first) * WORD // width, count), _unsigned(width))
@@ -152,7 +179,13 @@ class Codec:
         done = 0
         for batch in batches:
             for width, (first, last) in self.regions.items():
-                _split(batch[first:last], width, split[width][:, done : done + batch.shape[1]])
+                place = split[width][:, done : done + batch.shape[1]]
+                if not isinstance(batch, Split):
+                    _split(batch[first:last], width, place)
+                elif width < WORD:
+                    place[...] = batch.fields[width]
+                else:
+                    _split(batch.fields[width], width, place)
             done += batch.shape[1]
         codes = {name: split[field.width][rows] for name, field, rows in self._rows}
         for name, field, _ in self._rows:
@@ -258,23 +291,38 @@ class Codec:
         return *divmod(field.start + index * field.width, WORD), field.width
 
 
-def _layout(model: Model, names: Iterable[str]) -> tuple[dict[str, Field], int]:
-    """Fields of one width lie together, so that they unpack as one array."""
-    shapes: dict[str, tuple[tuple[int, ...], tuple[int, ...], int, bool]] = {}
+def _layout(model: Model, names: Iterable[str]) -> dict[str, Field]:
+    fields = {}
     for name in names:
         declared = model[name]
         scalars = list(flatten(declared))
         lo, hi = min((v.lo for v in scalars), default=0), max((v.hi for v in scalars), default=0)
-        bits = signed_width(lo, hi) + (lo < 0)
-        width = padded_size(bits) if bits <= 64 else -(-bits // WORD) * WORD
+        width = _width(signed_width(lo, hi) + (lo < 0))
         shape = declared.shape if isinstance(declared, Array) else ()
-        shapes[name] = tuple(v.number for v in scalars), shape, width, lo < 0
+        fields[name] = Field(tuple(v.number for v in scalars), shape, 0, width, lo < 0)
+    return placed(fields)
+
+
+def _width(bits: int) -> int:
+    return padded_size(bits) if bits <= 64 else -(-bits // WORD) * WORD
+
+
+def is_width(bits: int) -> bool:
+    return _width(bits) == bits
+
+
+def placed(fields: Mapping[str, Field]) -> dict[str, Field]:
+    """With their starts. Fields of one width lie together, so that they unpack as one array."""
     starts, bit, previous = {}, 0, 0
-    for name in sorted(shapes, key=lambda name: shapes[name][2]):
-        numbers, _, width, _ = shapes[name]
-        starts[name] = bit if width == previous else -(-bit // WORD) * WORD
-        bit, previous = starts[name] + width * len(numbers), width
-    return {name: Field(*each[:2], starts[name], *each[2:]) for name, each in shapes.items()}, bit
+    for name, field in sorted(fields.items(), key=lambda item: item[1].width):
+        starts[name] = bit if field.width == previous else -(-bit // WORD) * WORD
+        bit, previous = starts[name] + field.width * len(field.numbers), field.width
+    return {k: Field(f.numbers, f.shape, starts[k], f.width, f.signed) for k, f in fields.items()}
+
+
+def _words(fields: Mapping[str, Field]) -> int:
+    ends = (field.start + field.width * len(field.numbers) for field in fields.values())
+    return -(-max(ends, default=0) // WORD)
 
 
 def _unsigned(width: int) -> Any:

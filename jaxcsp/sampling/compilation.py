@@ -9,6 +9,7 @@ from functools import cached_property
 from jaxcsp.budget import Meter, optional, shares
 from jaxcsp.errors import TooLarge, Unsatisfiable
 from jaxcsp.lowering import Problem
+from jaxcsp.lowering.codec import Codec
 from jaxcsp.model import Variable
 from jaxcsp.model.expression import variables_of
 from jaxcsp.sampling.engine import REMEMBERED, Engine
@@ -88,6 +89,11 @@ class Compilation:
         if self.problem.model.states:
             return self.at({}).engine
         return Engine(self.task.by_contraction(), self.strategy)
+
+    @cached_property
+    def packing(self) -> Codec:
+        """The layout of packed samples, which every source of this problem has."""
+        return Codec.plain(self.problem.model, self.problem.names)
 
     def at(self, values: Mapping[Variable, int]) -> "Compilation":
         """With its state fixed, at those of the values that are state and at the other defaults."""

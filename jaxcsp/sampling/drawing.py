@@ -1,9 +1,12 @@
 """Samples on the host: which stream of records a request needs, and how to hand it over."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from jaxcsp._util import devices, keys
 from jaxcsp._util.arrays import Ints, distinct_rows
@@ -16,6 +19,7 @@ from jaxcsp.sampling.compilation import Compilation
 from jaxcsp.sampling.distribution import Distribution
 from jaxcsp.sampling.engine import Engine
 from jaxcsp.sampling.given import Given
+from jaxcsp.sampling.packed import PackedSamples
 from jaxcsp.sampling.programmed import Programmed
 from jaxcsp.sampling.samples import Samples
 from jaxcsp.strategy.deciding import explained
@@ -31,7 +35,10 @@ class Drawing:
     model: Model
     codec: Codec
     routes: Trace
-    batches: Iterator[Ints]
+    batches: Iterator[Any]
+    """Records, which may have been split already unless they are to stay `packed`."""
+    packed: bool = False
+    """Whether finished records are handed over as they are."""
 
     @staticmethod
     def of(
@@ -40,6 +47,7 @@ class Drawing:
         n: int | None,
         values: Mapping[str, Any] | None,
         distinct: bool = False,
+        packed: bool = False,
     ) -> "Drawing":
         """The first n samples of a seed, or all of them."""
         key, given = keys.as_key(seed), Given.of(compilation.problem, values or {}, n)
@@ -51,33 +59,40 @@ class Drawing:
             if distinct:
                 words = len(program.codec.base)
                 batches = records.without_repeats(batches, key, n, words, None) if n else iter(())
-            return Drawing(
-                compilation.problem.model, program.codec, program.planned.routes, batches
-            )
+            model = compilation.problem.model
+            return Drawing(model, program.codec, program.planned.routes, batches, packed)
         fixed = compilation.at(given.state)
         if fixed is not compilation:
-            return Drawing.of(fixed, seed, n, given.without_state(), distinct)
+            return Drawing.of(fixed, seed, n, given.without_state(), distinct, packed)
         engine = compilation.engine.holding(given.columns)
-        batches = _contracted(engine, key, n, given, distinct, devices.is_array(seed))
-        return Drawing(engine.problem.model, engine.codec, engine.solved.routes, batches)
+        stream = partial(records.plain, key=key, in_jax=devices.is_array(seed))
+        if not (packed or distinct):
+            stream = partial(stream, codec=engine.codec)
+        batches = _contracted(engine, key, n, given, distinct, stream)
+        return Drawing(engine.problem.model, engine.codec, engine.solved.routes, batches, packed)
 
-    def _labelled(self, codes: Mapping[str, Ints], n: int) -> Samples:
-        return Samples(self.model, codes, n, info={"routes": self.routes})
+    def _gathered(self, batches: Iterable[Any], n: int) -> Samples | PackedSamples:
+        info = {"routes": self.routes}
+        if not (self.packed and self.codec.is_finished):
+            return Samples(self.model, self.codec.unpack_stream(batches, n), n, info=info)
+        words, done = np.empty((self.codec.words, n), np.uint32), 0
+        for batch in batches:
+            words[:, done : done + batch.shape[1]] = batch[: len(words)]
+            done += batch.shape[1]
+        return PackedSamples(self.model, words.T, self.codec.fields.copy(), info=info)
 
-    def _samples(self, batches: list[Ints]) -> Samples:
-        count = sum(batch.shape[1] for batch in batches)
-        return self._labelled(self.codec.unpack(*batches), count)
+    def _samples(self, batches: list[Any]) -> Any:
+        return self._gathered(batches, sum(batch.shape[1] for batch in batches))
 
-    def whole(self, n: int) -> Samples:
+    def whole(self, n: int) -> Any:
         try:
-            codes = self.codec.unpack_stream(self.batches, n)
+            return self._gathered(self.batches, n)
         except MemoryError:
             raise TooLarge(
                 f"{n} samples do not fit in memory at once", "the machine's", "`chunks` or `stream`"
             ) from None
-        return self._labelled(codes, n)
 
-    def chunks(self, n: int) -> Iterator[Samples]:
+    def chunks(self, n: int) -> Iterator[Any]:
         held: list[Ints] = []
         done = size = 0
         for batch in self.batches:
@@ -134,20 +149,25 @@ def _programmed(
 
 
 def _contracted(
-    engine: Engine, key: Any, n: int | None, given: Given, distinct: bool, in_jax: bool
+    engine: Engine,
+    key: Any,
+    n: int | None,
+    given: Given,
+    distinct: bool,
+    stream: Callable[..., Iterator[Any]],
 ) -> Iterator[Ints]:
     source = engine.source
     if given.is_batch and n is not None:
         return _each_agreeing(engine, key, n, given)
     if given.columns and not distinct:
-        return records.plain(engine.agreeing(given), key, n, in_jax)
+        return stream(engine.agreeing(given), n=n)
     source = engine.distribution(given) if given.columns else source
     if not distinct or not n:
-        return records.plain(source, key, n, in_jax)
+        return stream(source, n=n)
     if not engine.problem.is_weighted:
         _require_enough(n, engine.solved.contraction.count)
     listing = source if isinstance(source, Distribution) else None
-    batches = records.plain(source, key, None, in_jax)
+    batches = stream(source, n=None)
     return records.without_repeats(batches, key, n, len(engine.codec.base), listing)
 
 

@@ -4,6 +4,7 @@ A value never loses bits: one that the caller's precision cannot hold gets a las
 limbs, lowest first, in two's complement.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -48,6 +49,17 @@ def unpack(problem: Problem, codec: Codec, records: Array) -> dict[str, Array]:
         )
         for name, field in codec.fields.items()
     }
+
+
+def words(problem: Problem, codec: Codec, records: Array) -> Array:
+    """Packed samples `[sample, word]`."""
+    records = records[: codec.words]
+    if not codec.is_finished:
+        arrays, names = unpack(problem, codec, records), {codec.places[n][0] for n in codec.loose}
+        loose = {name: array for name, array in arrays.items() if name in names}
+        values, known, _ = pack(problem, codec, loose, records.shape[1])
+        records = records & ~known[: codec.words, None] | values[: codec.words]
+    return records.T
 
 
 def _split(words: Array, width: int) -> Array:
@@ -128,7 +140,7 @@ def _limbs(
         raise InputError(
             f"{name} needs a value of shape {shape} or {(n, *shape)}, not {value.shape}"
         )
-    value = jnp.broadcast_to(value, (n, *shape)).reshape(n, -1)
+    value = jnp.broadcast_to(value, (n, *shape)).reshape(n, math.prod(shape))
     value = value if value.dtype.itemsize >= 4 else value.astype(jnp.int32)
     size = 8 * value.dtype.itemsize
 

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+import jaxcsp_kernels as kernels
 from jaxcsp._util import devices, keys, threads
 from jaxcsp._util.arrays import Floats, Ints, distinct_rows, padded
 from jaxcsp.errors import InputError
+from jaxcsp.lowering.codec import Codec, Split
 from jaxcsp.sampling.backend import SMALL_BATCH, Source, batch_size, takes_jax
 from jaxcsp.sampling.conditional import Conditional
 from jaxcsp.sampling.distribution import Distribution
@@ -47,8 +49,14 @@ def at_indexes(source: Source, key: Any, indexes: Ints) -> Ints:
     return np.concatenate(list(map(devices.gathered, drawn)), axis=1)[:, : len(indexes)]
 
 
-def plain(source: Source, key: Any, n: int | None, in_jax: bool = False) -> Iterator[Ints]:
-    """Batches of the first n records, or of all."""
+def plain(
+    source: Source, key: Any, n: int | None, in_jax: bool = False, codec: Codec | None = None
+) -> Iterator[Any]:
+    """Batches of the first n records, or of all.
+
+    An accelerator also splits them for the `codec`, if there is one. A processor would only write
+    each byte twice that way.
+    """
 
     def start(span: range, size: int | None = None) -> Any:
         return _started(source, *counters(key, span.start, len(span)), size)
@@ -63,17 +71,22 @@ def plain(source: Source, key: Any, n: int | None, in_jax: bool = False) -> Iter
         yield from threads.ahead(start, spans) if n > source.batch else map(start, spans)
         return
     size = source.batch if n is None else batch_size(source, n)
+    regions = tuple(codec.regions.items()) if codec and devices.is_accelerated() else None
     # The next batches are drawn while this one is used.
-    running: deque[tuple[int, Any]] = deque()
+    running: deque[tuple[Any, tuple[int, int]]] = deque()
     for span in _spans(first, n, size):
-        running.append((len(span), start(span, size)))
+        drawn = start(span, size)
+        fields = kernels.fields.split(drawn, regions) if regions else drawn
+        running.append((fields, (len(drawn), len(span))))
         if len(running) > AHEAD:
             yield _fetched(*running.popleft())
     yield from starmap(_fetched, running)
 
 
-def _fetched(used: int, batch: Any) -> Ints:
-    return devices.gathered(batch)[:, :used]
+def _fetched(batch: Any, shape: tuple[int, int]) -> Ints | Split:
+    if isinstance(batch, dict):
+        return Split({k: devices.gathered(v)[:, : shape[1]] for k, v in batch.items()}, shape)
+    return devices.gathered(batch)[:, : shape[1]]
 
 
 def _spans(first: int, n: int | None, size: int) -> Iterator[range]:

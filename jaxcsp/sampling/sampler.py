@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from jaxcsp._util.arrays import Floats
 from jaxcsp._util.files import Path
 from jaxcsp.errors import InputError, Notice, shown
 from jaxcsp.lowering import lower
+from jaxcsp.lowering.codec import Field
 from jaxcsp.model import Model
 from jaxcsp.model.domain import at_least
 from jaxcsp.model.expression import condition
@@ -22,6 +23,7 @@ from jaxcsp.sampling.drawing import Drawing
 from jaxcsp.sampling.engine import Engine
 from jaxcsp.sampling.given import Given, variables_named
 from jaxcsp.sampling.marginals import ConditionalTable, by_name, conditional_tables
+from jaxcsp.sampling.packed import PackedSamples, as_packed
 from jaxcsp.sampling.randomizer import Randomizer
 from jaxcsp.sampling.samples import Samples
 from jaxcsp.strategy.plan import Strategy
@@ -96,13 +98,50 @@ class Sampler:
         known = f": ln Z = {self.log_z:.9g}" if self._compilation.is_counted else ""
         return f"<Sampler of {len(self.model.scalars)} variables{known}>"
 
+    @overload
     def sample(
-        self, seed: Any, n: int, given: Mapping[str, Any] | None = None, distinct: bool = False
-    ) -> Samples:
+        self,
+        seed: Any,
+        n: int,
+        given: Mapping[str, Any] | None = None,
+        distinct: bool = False,
+        *,
+        packed: Literal[False] = False,
+    ) -> Samples: ...
+    @overload
+    def sample(
+        self,
+        seed: Any,
+        n: int,
+        given: Mapping[str, Any] | None = None,
+        distinct: bool = False,
+        *,
+        packed: Literal[True],
+    ) -> PackedSamples: ...
+    @overload
+    def sample(
+        self,
+        seed: Any,
+        n: int,
+        given: Mapping[str, Any] | None = None,
+        distinct: bool = False,
+        *,
+        packed: bool,
+    ) -> Samples | PackedSamples: ...
+    def sample(
+        self,
+        seed: Any,
+        n: int,
+        given: Mapping[str, Any] | None = None,
+        distinct: bool = False,
+        *,
+        packed: bool = False,
+    ) -> Any:
         """Draw n samples, independent unless variables cycle. `seed` is an integer or a JAX key.
 
         `given` conditions on some values: one for all samples, or an array with one for each.
         With `distinct`, each sample is drawn from the solutions that were not drawn before it.
+        With `packed`, the same samples come as `PackedSamples`, at one bit for each Boolean.
 
         >>> import jaxcsp as csp
         >>> m = csp.Model()
@@ -111,11 +150,48 @@ class Sampler:
         >>> csp.compile(m).sample(0, 2, given={"a": [5, 2**64 - 1]})["b"].tolist()
         [6, 0]
         """
-        return self._drawing(seed, _size(n), given, distinct).whole(_size(n))
+        samples = self._drawing(seed, _size(n), given, distinct, packed).whole(_size(n))
+        return as_packed(samples) if packed else samples
 
+    @overload
     def chunks(
-        self, seed: Any, n: int, given: Mapping[str, Any] | None = None, distinct: bool = False
-    ) -> Iterator[Samples]:
+        self,
+        seed: Any,
+        n: int,
+        given: Mapping[str, Any] | None = None,
+        distinct: bool = False,
+        *,
+        packed: Literal[False] = False,
+    ) -> Iterator[Samples]: ...
+    @overload
+    def chunks(
+        self,
+        seed: Any,
+        n: int,
+        given: Mapping[str, Any] | None = None,
+        distinct: bool = False,
+        *,
+        packed: Literal[True],
+    ) -> Iterator[PackedSamples]: ...
+    @overload
+    def chunks(
+        self,
+        seed: Any,
+        n: int,
+        given: Mapping[str, Any] | None = None,
+        distinct: bool = False,
+        *,
+        packed: bool,
+    ) -> Iterator[Samples] | Iterator[PackedSamples]: ...
+    def chunks(
+        self,
+        seed: Any,
+        n: int,
+        given: Mapping[str, Any] | None = None,
+        distinct: bool = False,
+        *,
+        packed: bool = False,
+    ) -> Any:
         """The same samples as `sample`, a few megabytes at a time.
 
         >>> import jaxcsp as csp
@@ -124,7 +200,8 @@ class Sampler:
         >>> sum(chunk.n for chunk in csp.compile(m).chunks(0, 1_000_000))
         1000000
         """
-        return self._drawing(seed, _size(n), given, distinct).chunks(_size(n))
+        chunks = self._drawing(seed, _size(n), given, distinct, packed).chunks(_size(n))
+        return map(as_packed, chunks) if packed else chunks
 
     def stream(self, seed: Any, given: Mapping[str, Any] | None = None) -> Iterator[dict[str, Any]]:
         """The samples of a seed one at a time, without end, as dicts of Python values.
@@ -138,7 +215,12 @@ class Sampler:
         return self._drawing(seed, None, given).rows()
 
     def _drawing(
-        self, seed: Any, n: int | None, given: Mapping[str, Any] | None, distinct: bool = False
+        self,
+        seed: Any,
+        n: int | None,
+        given: Mapping[str, Any] | None,
+        distinct: bool = False,
+        packed: bool = False,
     ) -> "Drawing | CyclicDrawing":
         if distinct:
             warn_of_cycles(self.model, "`distinct`", stacklevel=4)
@@ -146,7 +228,7 @@ class Sampler:
             from jaxcsp.sampling.cycles import CyclicDrawing
 
             return CyclicDrawing(self._compilation, seed, n, given)
-        return Drawing.of(self._compilation, seed, n, given, distinct)
+        return Drawing.of(self._compilation, seed, n, given, distinct, packed)
 
     def randomizer(self, seed: Any) -> Randomizer:
         """A function that draws one sample, as a dict, for the values of state that it is given.
@@ -167,7 +249,13 @@ class Sampler:
         return Randomizer(self._compilation, seed)
 
     def draw(
-        self, key: Any, n: int, given: Mapping[str, Any] | None = None, *, valid: bool = False
+        self,
+        key: Any,
+        n: int,
+        given: Mapping[str, Any] | None = None,
+        *,
+        valid: bool = False,
+        packed: bool = False,
     ) -> Any:
         """Draw n samples as JAX arrays. This works inside `jit`, `vmap` and `scan`.
 
@@ -177,6 +265,9 @@ class Sampler:
 
         With `valid=True` the result is a pair: the arrays, and for each sample whether it is a
         solution. One that ran out of tries is then only marked, and not finished on the host.
+
+        With `packed=True`, one array `uint32[sample, word]` takes the place of the arrays. `layout`
+        says where each name is in it, and `unpack` gives the arrays.
 
         >>> import jax, jaxcsp as csp
         >>> m = csp.Model()
@@ -190,8 +281,34 @@ class Sampler:
         devices.start()
         from jaxcsp.sampling import tracing
 
-        arrays, flags = tracing.draw(self._compilation, key, _size(n), given or {}, valid)
+        arrays, flags = tracing.draw(self._compilation, key, _size(n), given or {}, valid, packed)
         return (arrays, flags) if valid else arrays
+
+    @property
+    def layout(self) -> dict[str, Field]:
+        """Where each name is in a packed sample; see `PackedSamples`."""
+        return self._compilation.packing.fields.copy()
+
+    def unpack(self, words: Any) -> Any:
+        """The values in packed words: `Samples`, or for a JAX array what `draw` gives. Traceable.
+
+        >>> import jax, jaxcsp as csp
+        >>> s = csp.compile(csp.problems.queens(6))
+        >>> words = s.draw(jax.random.key(0), 100, packed=True)
+        >>> words.shape, s.unpack(words)["q"].shape
+        ((100, 1), (100, 6))
+        """
+        codec, words = self._compilation.packing, getattr(words, "words", words)
+        shape, dtype = getattr(words, "shape", ()), getattr(words, "dtype", type(words).__name__)
+        if shape[1:] != (codec.words,) or dtype != np.uint32:
+            raise InputError(
+                f"expected uint32 words of shape (n, {codec.words}), not {dtype} of shape {shape}"
+            )
+        if not devices.is_array(words):
+            return Samples(self.model, codec.unpack(words.T), len(words))
+        from jaxcsp.sampling import tracing
+
+        return tracing.unpack(self._compilation, words)
 
     def marginals(self, given: Mapping[str, Any] | None = None) -> dict[str, Floats]:
         """For each name, its values' probabilities in domain order, along a last axis.

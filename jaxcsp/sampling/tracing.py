@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -14,6 +15,8 @@ from jax import Array
 from jaxcsp._util import devices, keys
 from jaxcsp._util.arrays import Ints, exact_array, padded, padded_size
 from jaxcsp.errors import InputError, Unsatisfiable
+from jaxcsp.lowering import Problem
+from jaxcsp.lowering.codec import Codec
 from jaxcsp.sampling import limbs
 from jaxcsp.sampling.asking import answer
 from jaxcsp.sampling.backend import Source
@@ -26,30 +29,46 @@ from jaxcsp.sampling.questions import Contraction
 from jaxcsp.sampling.records import Impossible, groups
 
 _NEEDS_ROWS = "a traced `given` needs the sparse path: compile with path='sparse'"
-_unpackers: WeakKeyDictionary[Engine | Programmed, Any] = WeakKeyDictionary()
+_readers: WeakKeyDictionary[Codec, dict[Any, Any]] = WeakKeyDictionary()
+
+_Records = tuple[Engine | Programmed, Array]
+"""Records, of which there may be some to spare, and what drew them."""
 
 
-def _unpacked(engine: Engine | Programmed, records: Array, n: int) -> dict[str, Array]:
-    if engine not in _unpackers:
-        unpack = partial(limbs.unpack, engine.problem, engine.codec)
-        _unpackers[engine] = jax.jit(lambda drawn, n: unpack(drawn[:, :n]), static_argnums=1)
-    arrays = _unpackers[engine](records, n)
-    return {name: arrays[name] for name in engine.codec.fields}  # JAX has sorted them
+def _read(problem: Problem, codec: Codec, records: Array, n: int, packed: bool = False) -> Any:
+    """The first n records, as each name's array or as packed words."""
+    reader = limbs.words if packed else limbs.unpack
+    if reader not in (own := _readers.setdefault(codec, {})):
+        read = partial(reader, problem, replace(codec))  # a twin, or the key would never be freed
+        own[reader] = jax.jit(lambda drawn, n: read(drawn[:, :n]), static_argnums=1)
+    arrays = own[reader](records, n)
+    return arrays if packed else {name: arrays[name] for name in codec.fields}  # JAX sorts them
+
+
+@devices.as_guest()
+def unpack(compilation: Compilation, words: Array) -> Any:
+    return _read(compilation.problem, compilation.packing, _replicated(words).T, len(words))
 
 
 def draw(
-    compilation: Compilation, seed: Any, n: int, given: Mapping[str, Any], only_marks: bool
-) -> tuple[dict[str, Array], Array]:
+    compilation: Compilation,
+    seed: Any,
+    n: int,
+    given: Mapping[str, Any],
+    only_marks: bool,
+    packed: bool = False,
+) -> tuple[Any, Array]:
     """The samples, and whether each is a solution. They are where a committed key is."""
     home = seed.sharding if _is_committed(seed) else None
     device, *more = home.device_set if home else [None]
     with devices.as_guest(), jax.default_device(device) if device and not more else nullcontext():
         whole = {name: _replicated(value) for name, value in given.items()}
-        drawn = _drawn(compilation, keys.as_key(seed), n, whole, only_marks)
+        (source, records), flags = _drawn(compilation, keys.as_key(seed), n, whole, only_marks)
+        drawn = _read(source.problem, source.codec, records, n, packed), flags
     if home is None or any(map(devices.is_traced, jax.tree.leaves(drawn))):
         return drawn
-    arrays = {name: jax.device_put(array, home) for name, array in drawn[0].items()}
-    return arrays, jax.device_put(drawn[1], home)
+    arrays, flags = jax.device_put(drawn, home)
+    return arrays if packed else {name: arrays[name] for name in drawn[0]}, flags
 
 
 def _is_committed(seed: Any) -> bool:
@@ -84,7 +103,7 @@ def _widened(given: Array, indexes: Array) -> Array:
 
 def _drawn(
     compilation: Compilation, key: Any, n: int, given: Mapping[str, Any], only_marks: bool
-) -> tuple[dict[str, Array], Array]:
+) -> tuple[_Records, Array]:
     """It takes the same turns as `Drawing.of`, so that the samples are the same."""
     problem = compilation.problem
     variables = variables_named(problem, given)
@@ -116,7 +135,7 @@ def _programmed(
     n: int,
     given: Mapping[str, Any],
     only_marks: bool,
-) -> tuple[dict[str, Array], Array]:
+) -> tuple[_Records, Array]:
     problem, named = program.problem, set(variables_named(program.problem, given))
     if not only_marks and not any(isinstance(value, Array) for value in given.values()) and given:
         with devices.untraced():  # These values are known now, so they can be checked now.
@@ -147,7 +166,7 @@ def _programmed(
     is_valid = possible & (drawn[flag] != 0)
     if not only_marks:
         _require(is_valid, given)
-    return _unpacked(program, drawn, n), is_valid
+    return (program, drawn), is_valid
 
 
 def _finished(program: Programmed, key: Any, records: Any) -> Ints:
@@ -169,7 +188,7 @@ def _require(is_valid: Array, given: Mapping[str, Any]) -> None:
 
 def _contracted(
     compilation: Compilation, key: Any, n: int, given: Mapping[str, Any], only_marks: bool
-) -> tuple[dict[str, Array], Array]:
+) -> tuple[_Records, Array]:
     problem = compilation.problem
     are_plain = not any(isinstance(value, Array) for value in given.values())
     with devices.untraced():
@@ -179,14 +198,14 @@ def _contracted(
             fixed = Given.of(problem, given, n) if are_plain else None
             source = engine.agreeing(fixed) if fixed and not fixed.is_batch else None
     if source is not None:
-        return _unpacked(engine, source.records(key, _indexes(key, n)), n), jnp.ones(n, bool)
+        return (engine, source.records(key, _indexes(key, n))), jnp.ones(n, bool)
     are_known = not any(map(devices.is_traced, given.values()))
     with devices.untraced() if are_known else nullcontext():
         packed, known, possible = limbs.pack(problem, engine.codec, given, n)
     with devices.untraced():
         conditional = engine.distribution().conditional(known)
     if not n:
-        return _unpacked(engine, packed, n), possible
+        return (engine, packed), possible
     if conditional is not None:
         indexes, is_shared = _indexes(key, n, packed), _is_shared(engine, given)
         cases = packed[:, :1] if is_shared else _widened(packed, indexes)
@@ -202,7 +221,7 @@ def _contracted(
             with devices.untraced():
                 Drawing.of(compilation, 0, n, given).whole(n)
         _require(is_valid, given)
-    return _unpacked(engine, drawn, n), is_valid
+    return (engine, drawn), is_valid
 
 
 def _is_shared(engine: Engine, given: Mapping[str, Any]) -> bool:

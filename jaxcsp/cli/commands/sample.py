@@ -13,8 +13,7 @@ from jaxcsp.cli.console import progress, say
 from jaxcsp.cli.options import PATH, output_option, random_seed_option
 from jaxcsp.cli.problem import Command, Problem, problem_options
 from jaxcsp.errors import InputError
-from jaxcsp.io.samples.writing import FORMATS, format_of, write_samples
-from jaxcsp.sampling.samples import Samples
+from jaxcsp.io.samples.writing import FORMATS, format_of, write_packed_samples, write_samples
 
 _METHOD_OPTIONS: dict[str, tuple[Any, str]] = {
     "ibound": (int, "auto, rejection, minibucket, *ijgp: the most variables in a mini-bucket."),
@@ -58,6 +57,7 @@ def _method_options(command: Command) -> Command:
     metavar="FILE",
     help="memh: where to write the SystemVerilog package.  [default: OUT_pkg.sv]",
 )
+@click.option("--packed", is_flag=True, help="npz: one bit for each Boolean, in 32-bit words.")
 @click.option("--distinct", is_flag=True, help="Draw no solution twice.")
 @click.option(
     "--method",
@@ -84,19 +84,26 @@ def command(
     rest is exact given them.
     """
     problem.protect(output)
-    format = format or format_of(output, default="jsonl" if problem.json else "csv")
+    usual = "npz" if drawing["packed"] else "jsonl" if problem.json else "csv"
+    format = format or format_of(output, default=usual)
+    if drawing["packed"] and (format != "npz" or package is not None):
+        raise InputError("--packed samples are written as one .npz archive: give -o OUT.npz")
     if problem.json and format != "jsonl":
         raise InputError(f"--json asks for JSON Lines, but the output is to be {format}")
     on_screen = output == "-" and sys.stdout.isatty()
     if on_screen and format == "npz":
         raise InputError("an .npz archive is not text: give -o OUT.npz")
     drawing = {name: value for name, value in drawing.items() if value is not None}
-    write_samples(_chunks(problem, seed, n, drawing, on_screen), output, format, package)
+    chunks = _chunks(problem, seed, n, drawing, on_screen)
+    if drawing["packed"]:
+        write_packed_samples(chunks, output)
+    else:
+        write_samples(chunks, output, format, package)
 
 
 def _chunks(
     problem: Problem, seed: int, n: int, drawing: dict[str, Any], on_screen: bool
-) -> Iterator[Samples]:
+) -> Iterator[Any]:
     """Nothing happens until the first chunk is asked for, so a bad output path fails at once."""
     source, options = problem.source, problem.options
     say(f"seed: {seed}")

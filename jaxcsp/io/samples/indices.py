@@ -7,6 +7,7 @@ from itertools import product
 
 from jaxcsp.model import Model
 from jaxcsp.model.expression import as_array, flatten
+from jaxcsp.sampling.packed import PackedSamples
 from jaxcsp.sampling.samples import Samples
 
 
@@ -56,6 +57,9 @@ class OwnIndices:
             view.variables[name] = twins[0] if shape is None else as_array(twins, shape)
         return view
 
-    def renamed(self, samples: Samples) -> Samples:
+    def renamed(self, samples: Samples | PackedSamples) -> Samples | PackedSamples:
+        if isinstance(samples, PackedSamples):
+            layout = {self.own(name): field for name, field in samples.layout.items()}
+            return replace(samples, model=self.view, layout=layout)
         codes = {self.own(name): array for name, array in samples.codes.items()}
         return replace(samples, model=self.view, codes=codes)

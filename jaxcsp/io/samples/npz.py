@@ -22,7 +22,7 @@ from jaxcsp.io.samples.labels import spellings
 from jaxcsp.model.expression import Labels, flatten
 from jaxcsp.sampling.samples import Samples, value_dtype
 
-_HELD_BYTES = 1 << 26
+HELD_BYTES = 1 << 26
 """Up to this size, the scratch file is kept in memory."""
 _PIECE_BYTES = 1 << 22
 
@@ -32,7 +32,7 @@ def write_npz(chunks: Iterable[Samples], file: IO[bytes], scratch: str | None = 
 
     `scratch` is the folder for the scratch file.
     """
-    with SpooledTemporaryFile(_HELD_BYTES, dir=scratch) as spool:
+    with SpooledTemporaryFile(HELD_BYTES, dir=scratch) as spool:
         members: list[_Member] = []
         sizes: list[int] = []
         for chunk in chunks:
@@ -76,7 +76,7 @@ class _Member:
             width = max(map(len, _words(self._digits, np.array([lo, hi], object))))
             self._stored_type, self._type = np.dtype(f"S{width}"), np.dtype(f"U{width}")
         elif variables and variables[0].labels is not None:
-            self._labels = _label_array(variables[0].labels)
+            self._labels = label_array(variables[0].labels)
             self._type = self._labels.dtype
         elif variables and variables[0].is_condition:
             self._type = np.dtype(bool)
@@ -108,7 +108,7 @@ def _bytes(array: NDArray[Any]) -> memoryview:
     return array.reshape(-1).view(np.uint8).data
 
 
-def _label_array(labels: Labels) -> NDArray[Any]:
+def label_array(labels: Labels) -> NDArray[Any]:
     kinds = {type(label) for label in labels}
     if kinds in ({bool}, {float}):
         return np.array(labels)

@@ -20,6 +20,7 @@ from jaxcsp._util.files import Path
 from jaxcsp.errors import InputError, shown
 from jaxcsp.io.samples.labels import unguarded
 from jaxcsp.io.samples.memh.files import is_memh, read_memh
+from jaxcsp.io.samples.packed import is_packed, unpacked
 from jaxcsp.io.samples.values import parse_json, scalars, value_reader
 from jaxcsp.model import Array, Model, Variable
 from jaxcsp.model.lists import padded
@@ -132,8 +133,18 @@ def _json_rows(first: str, lines: Iterable[str], model: Model) -> Iterator[Row]:
 
 
 def _npz_batches(file: IO[bytes], model: Model, size: int) -> Iterator[Batch]:
+    arrays = _arrays(file if file.seekable() else io.BytesIO(file.read()))
+    if not is_packed(dict(arrays)):
+        return _columns(arrays, model, size)
+    pieces = unpacked(dict(arrays), size)
+    return chain.from_iterable(_columns(piece.items(), model, size) for piece in pieces)
+
+
+def _columns(
+    arrays: Iterable[tuple[str, NDArray[Any]]], model: Model, size: int
+) -> Iterator[Batch]:
     columns: list[tuple[Variable, NDArray[Any]]] = []
-    for name, array in _arrays(file if file.seekable() else io.BytesIO(file.read())):
+    for name, array in arrays:
         declared = model[name]
         shape = declared.shape if isinstance(declared, Array) else ()
         if not array.ndim or array.shape[1:] != shape:

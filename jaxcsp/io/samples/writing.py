@@ -7,7 +7,9 @@ from jaxcsp._util.files import Path, atomic_write, is_stream, name_of
 from jaxcsp.errors import InputError, shown
 from jaxcsp.io.samples.memh.files import write_memh
 from jaxcsp.io.samples.npz import write_npz
+from jaxcsp.io.samples.packed import write_packed
 from jaxcsp.io.samples.text import write_csv, write_dimacs, write_jsonl
+from jaxcsp.sampling.packed import PackedSamples
 from jaxcsp.sampling.samples import Samples
 
 FORMATS = ("csv", "jsonl", "npz", "dimacs", "memh")
@@ -49,6 +51,12 @@ def write_samples(
             write_npz(chunks, file, _scratch_folder(path))
         else:
             _TEXT_WRITERS[format](chunks, file)
+
+
+def write_packed_samples(chunks: Iterable[PackedSamples], path: Path) -> None:
+    """Like `write_samples`, as an `.npz` archive."""
+    with atomic_write(path) as file:
+        write_packed(chunks, file, _scratch_folder(path))
 
 
 def _scratch_folder(path: Path) -> str | None:
