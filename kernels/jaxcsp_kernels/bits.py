@@ -46,6 +46,23 @@ def threefry(key: Any, a: Any, b: Any) -> tuple[Any, Any]:
     return a, b
 
 
+def crossed(rows: Any, columns: Any) -> Any:
+    """A random word for each row and column, from two words of Threefry for each of them.
+
+    It is a bijection of either side's first word. So the words of one column are exactly as uniform
+    and independent as Threefry's, and so are those of one row. Across both, they rest on two rounds
+    of a 32-bit hash, with fresh words before each. That takes a quarter of Threefry's operations.
+    """
+    return _hashed((_hashed(rows[0] + columns[0]) ^ rows[1]) + columns[1])
+
+
+def _hashed(word: Any) -> Any:
+    """The constants are those of Wellons's lowbias32."""
+    word = (word ^ word >> 16) * np.uint32(0x7FEB352D)
+    word = (word ^ word >> 15) * np.uint32(0x846CA68B)
+    return word ^ word >> 16
+
+
 def uniform(key: Array, indexes: Array, stream: Array | int, dtype: Any) -> Array:
     """A number in [0, 1) for each index, with as many random bits as `dtype` can hold."""
     high, low = threefry(key, indexes, stream)

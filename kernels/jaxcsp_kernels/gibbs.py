@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcsp_kernels import bits, minibuckets
+from jaxcsp_kernels.spins import Pairs, Spins, log_weight, update, wins
 
 UNROLLED = 16
 """Domains up to this size are drawn by straight-line code, which XLA fuses."""
@@ -68,10 +69,13 @@ class Moves(NamedTuple):
 
 class Program(NamedTuple):
     logs: Array
+    spins: tuple[Spins, ...]
     sites: tuple[Sites, ...]
     moves: Moves | None
+    pairs: Pairs | None
     bundles: Array
-    everything: Lookups
+    others: Lookups
+    """Every table that is not among the pairs."""
 
 
 class State(NamedTuple):
@@ -125,7 +129,7 @@ def _running(logits: Array) -> tuple[list[Array], Array]:
 def _draw(uniform: Array, logits: Array) -> Array:
     """A value by the logits along the first axis."""
     if len(logits) == 2:
-        return _wins(uniform, logits[1] - logits[0]).astype(jnp.int32)
+        return wins(uniform, logits[1] - logits[0]).astype(jnp.int32)
     if len(logits) > UNROLLED:
         value = minibuckets.categorical(uniform.ravel(), logits.reshape(len(logits), -1))[0]
         return value.reshape(uniform.shape)
@@ -138,10 +142,6 @@ def _log_total(logits: Array) -> Array:
         return jax.nn.logsumexp(logits, axis=0)
     running, top = _running(logits)
     return top + jnp.log(running[-1])
-
-
-def _wins(uniform: Array, log_odds: Array) -> Array:
-    return uniform * (1 + jnp.exp(-log_odds)) < 1
 
 
 def _uniform(key: Array, state: State, stream: Array | int) -> Array:
@@ -224,7 +224,7 @@ def _move(
     old, new = lax.fori_loop(first[3], end[3], check, weights)
     # A swap that was always accepted would be no random move at all, so it takes Barker's rule.
     uniform, swaps = _uniform(key, state, 0), end[0] > first[0]
-    accepted = fits & jnp.where(swaps, _wins(uniform, new - old), uniform < jnp.exp(new - old))
+    accepted = fits & jnp.where(swaps, wins(uniform, new - old), uniform < jnp.exp(new - old))
 
     def settle(row: Array, pair: Array) -> Array:
         variable = moves.touched[row]
@@ -253,13 +253,14 @@ def _totals(program: Program, state: State) -> tuple[Array, Array]:
 
     def add(bundle: Array, so_far: tuple[Array, Array]) -> tuple[Array, Array]:
         logs, broken = so_far
-        for cell in _cells(program.everything, bundle, state.values):
+        for cell in _cells(program.others, bundle, state.values):
             entry = bits.take(program.logs, cell)
             logs, broken = logs + jnp.where(entry == jnp.inf, 0, entry), broken + (entry == jnp.inf)
         return logs, broken
 
     zeros = jnp.zeros_like(state.betas)
-    return lax.fori_loop(jnp.int32(0), program.bundles, add, (zeros, zeros))  # type: ignore[no-any-return]
+    logs = zeros if program.pairs is None else log_weight(program.logs, program.pairs, state.values)
+    return lax.fori_loop(jnp.int32(0), program.bundles, add, (logs, zeros))  # type: ignore[no-any-return]
 
 
 def _exchange(key: Array, program: Program, state: State) -> tuple[State, Array, Array]:
@@ -292,6 +293,11 @@ def advance(key: Array, program: Program, state: State, sweeps: Array) -> tuple[
 
     def sweep(number: Array, so_far: tuple[State, Info]) -> tuple[State, Info]:
         (state, info), own, accepted = so_far, _child(key, number), zeros
+        for spins in program.spins:
+            keys = _child(own, 3), _child(own, 4)
+            state = state._replace(
+                values=update(keys, program.logs, spins, state.betas, state.values)
+            )
         for sites in program.sites:
             state = _update_sites(own, program.logs, sites, state)
         if program.moves is not None:

@@ -12,6 +12,7 @@ from jaxcsp.approximate.chains.ladder import Ladder
 from jaxcsp.approximate.chains.moves import block_moves
 from jaxcsp.approximate.chains.pool import Bundles, Pool
 from jaxcsp.approximate.chains.sites import site_tiles, spare_row
+from jaxcsp.approximate.chains.spins import is_pair, is_spin, pair_tables, spin_tiles
 from jaxcsp.approximate.chains.starts import starting_values
 from jaxcsp.approximate.target import Target, notice
 from jaxcsp.model import Model
@@ -40,18 +41,24 @@ class Kernel:
 
     def __init__(self, target: Target) -> None:
         self.target, self.factors = target, Factors(target.lowered)
-        self._pool = Pool(max(self.factors.sizes, default=1))
-        sites, site_cells = site_tiles(self.factors, self._pool)
+        factors, self._pool = self.factors, Pool(max([4, *self.factors.sizes]))
+        alone = {v: is_spin(factors, v) for v in factors.movable if not factors.followers[v]}
+        spins, spin_cells = spin_tiles(factors, self._pool, [v for v in alone if alone[v]])
+        sites, site_cells = site_tiles(factors, self._pool, [v for v in alone if not alone[v]])
+        site_cells += spin_cells
         moves, move_cells = block_moves(self.factors, self._pool, site_cells)
-        everything = Bundles(4)
-        everything.add([self._pool.add(f.scope, f.terms) for f in self.factors.all])
+        pairs = pair_tables(self._pool, [f for f in factors.all if is_pair(factors, f)])
+        others = Bundles(4)
+        others.add(
+            [self._pool.add(f.scope, f.terms) for f in factors.all if not is_pair(factors, f)]
+        )
         self.work = WORK_PER_CELL * (site_cells + move_cells + len(self.factors.all) + 50)
         """What one sweep of one replica costs."""
         self.replica_bytes = 16 * (spare_row(self.factors) + 1)
         target.budget.hold(8 * self._pool.size, "the chains' tables")
         self.program = devices.resident(
             kernels.gibbs.Program(
-                np.zeros(0), sites, moves, np.int32(len(everything)), everything.arrays()
+                np.zeros(0), spins, sites, moves, pairs, np.int32(len(others)), others.arrays()
             )
         )
         self.reweigh(target.lowered.logs)

@@ -17,13 +17,12 @@ MERGED_AXES, MERGED_CELLS = 4, 256
 """A site's soft tables are added up beforehand, as far as their sum stays this small."""
 
 
-def site_tiles(factors: Factors, pool: Pool) -> tuple[tuple[Any, ...], int]:
+def site_tiles(factors: Factors, pool: Pool, sites: Sequence[int]) -> tuple[tuple[Any, ...], int]:
     """The kernel's `Sites` for each class of domain size, and the cells that a replica reads."""
     classes: dict[int, list[int]] = {}
-    for variable in factors.movable:
-        if not factors.followers[variable]:
-            size = factors.sizes[variable]
-            classes.setdefault(((size - 1).bit_length() + 2) // 3 + (size > 2), []).append(variable)
+    for variable in sites:
+        size = factors.sizes[variable]
+        classes.setdefault(((size - 1).bit_length() + 2) // 3 + (size > 2), []).append(variable)
     tiled = tuple(_tiles(factors, pool, variables) for _, variables in sorted(classes.items()))
     return tuple(sites for sites, _ in tiled), sum(work for _, work in tiled)
 
@@ -77,20 +76,20 @@ def _conditional(factors: Factors, pool: Pool, variable: int) -> Iterator[Lookup
     scope: set[int] = set()
     for factor in factors.around[variable]:
         if factor.is_hard:  # whose penalties have to be counted one by one
-            yield _sum_of(factors, pool, variable, [factor])
+            yield sum_of(factors, pool, variable, [factor])
             continue
         scope.update(factor.scope)
         if merged and (
             len(scope) > MERGED_AXES + 1 or cells([*scope], factors.sizes) > MERGED_CELLS
         ):
-            yield _sum_of(factors, pool, variable, merged)
+            yield sum_of(factors, pool, variable, merged)
             merged, scope = [], set(factor.scope)
         merged.append(factor)
     if merged:
-        yield _sum_of(factors, pool, variable, merged)
+        yield sum_of(factors, pool, variable, merged)
 
 
-def _sum_of(factors: Factors, pool: Pool, variable: int, parts: Sequence[TermTable]) -> Lookup:
+def sum_of(factors: Factors, pool: Pool, variable: int, parts: Sequence[TermTable]) -> Lookup:
     others = list(dict.fromkeys(v for part in parts for v in part.scope if v != variable))
     axes = [*others, variable]
     layers = [
