@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from jaxcsp.io.formats import bitvectors as bv
 from jaxcsp.io.formats.bitvectors import Integer, Truth
 from jaxcsp.io.formats.systemverilog.construction import Construction, blocks
@@ -20,6 +22,7 @@ from jaxcsp.io.formats.systemverilog.evaluation.values import (
     Vector,
     leaves,
     packed,
+    unpacked,
 )
 from jaxcsp.io.formats.systemverilog.members import Findings, Guard, Members, guard_with
 from jaxcsp.model import Expr, Variable
@@ -85,6 +88,18 @@ class Constraints(Members):
             self._inputs += variables_of(*words_in(result))
         return result
 
+    def _member_access(self, node: Any) -> Value:
+        """In `items[i].length` with a random `i`, the choice is among the lengths."""
+        select = node.value
+        is_element = select.kind.name == "ElementSelect" and select.type.isClass
+        if is_element and not self.frame.depth and not node.type.isClass:
+            array = unpacked(self.evaluate(select.value))
+            at = self.selected(select, array)
+            if isinstance(at, Expr) and all(isinstance(x, Instance) for x in array.items):
+                cells = tuple(self._value_of(node.member, each) for each in array.items)
+                return self.item(replace(array, cells=cells), at, node.type)
+        return super()._member_access(node)
+
     def open_turn(self, test: Expr, turns: int) -> Truth:
         if turns > _OPEN_TURNS and all(x in self.model.states for x in variables_of(test)):
             return bool(self.number(test, "the length of a loop"))
@@ -134,8 +149,21 @@ class Constraints(Members):
             if (guard := guard_with(context.guard, *tests)) is not None:
                 self._take_dist(node, last, replace(context, guard=guard), needs)
             return
-        holds = self.condition(node.expr).is_true
-        self._add(node, context, bv.both(*needs, holds), is_soft=node.isSoft)
+        self._add(node, context, self._holds_so_far(node.expr), is_soft=node.isSoft)
+
+    def _holds_so_far(self, node: Any) -> Truth:
+        """The parts that need unknown cells are taken to hold, as the rest may bound a size."""
+        with suppress(Unsized), self.needs() as needs:
+            holds = self.condition(node).is_true
+            return bv.both(*needs, holds)
+        operator = node.op.name if node.kind.name == "BinaryOp" else None
+        if operator in ("LogicalAnd", "LogicalOr"):
+            connect = bv.both if operator == "LogicalAnd" else bv.either
+            return connect(self._holds_so_far(node.left), self._holds_so_far(node.right))
+        if operator == "LogicalImplication":
+            with suppress(Unsized), self.needs():
+                return bv.implies(self.condition(node.left).is_true, self._holds_so_far(node.right))
+        return True
 
     def _take_conditional(self, node: Any, context: _Context, needs: list[Truth]) -> None:
         test = self.condition(node.predicate)
@@ -156,9 +184,7 @@ class Constraints(Members):
 
     def _take_uniqueness(self, node: Any, context: _Context, needs: list[Truth]) -> None:
         cells = [cell for item in node.items for cell in leaves(self.evaluate(item))]
-        words = [_position(packed(cell)) for cell, _ in cells]
-        if len({getattr(word, "labels", None) for word in words}) > 1:
-            words = [packed(cell).value for cell, _ in cells]
+        words = _positions([packed(cell).value for cell, _ in cells])
         # Each missing cell takes a value of its own, which no other can have.
         spare = max((bv.bounds(word)[1] for word in words), default=0) + 1
         filled = [
@@ -172,8 +198,8 @@ class Constraints(Members):
         targets = set(variables_of(*words_in(self.evaluate(node.target))))
         elsewhere, kept = bv.negate(bv.both(*context.guard)), []
         for each in self.constraints:
-            mentions = isinstance(each.condition, Expr) and each.is_soft
-            if not mentions or targets.isdisjoint(variables_of(bv.expression(each.condition))):
+            parts = [bv.expression(each.condition), *(each.stage.values if each.stage else ())]
+            if not each.is_soft or targets.isdisjoint(variables_of(*parts)):
                 kept.append(each)
             elif (guard := guard_with(each.guard, elsewhere)) is not None:
                 kept.append(replace(each, guard=guard))
@@ -215,11 +241,12 @@ class Constraints(Members):
         return amount if isinstance(amount, float) else packed(amount).value, is_shared
 
 
-def _position(word: Vector) -> Integer:
-    """For an enum, its label's place, which tells labels apart as well as their codes do."""
-    value = word.value
-    is_enum = isinstance(value, Expr) and value.op == "lookup" and value.args[0].labels is not None
-    return value.args[0] if is_enum else value  # type: ignore[union-attr]
+def _positions(words: list[Integer]) -> Sequence[Integer]:
+    """For values of one enum, their labels' places, which tell them apart as their codes do."""
+    coded = [x for x in words if isinstance(x, Expr) and x.op == "lookup" and x.args[0].labels]
+    tables = {tuple(x.data(np.arange(x.args[0].hi + 1))) for x in coded}
+    is_one_enum = len(tables) == 1 and all(len(set(codes)) == len(codes) for codes in tables)
+    return [x.args[0] for x in coded] if is_one_enum and len(coded) == len(words) else words
 
 
 def words_in(value: Value) -> list[Expr]:

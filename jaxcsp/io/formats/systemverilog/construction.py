@@ -11,6 +11,7 @@ from typing import Any
 
 from pyslang.ast import ConstraintBlockFlags, VariableLifetime
 
+from jaxcsp.errors import InputError
 from jaxcsp.io.formats.bitvectors import Truth
 from jaxcsp.io.formats.systemverilog.design import Design
 from jaxcsp.io.formats.systemverilog.evaluation.calls import (
@@ -56,6 +57,10 @@ def blocks(kind: Any) -> list[Any]:
         found.pop(block.name, None)
         found[block.name] = block
     return list(found.values())
+
+
+class BoundAgain(Exception):
+    """The design has changed, so that its earlier nodes are of no more use."""
 
 
 class Construction(Calls):
@@ -127,10 +132,17 @@ class Construction(Calls):
                     break
 
     def _scramble(self, this: Value) -> None:
-        """The object has been randomized."""
-        for member in members(this.type, "ClassProperty") if isinstance(this, Instance) else ():
-            if member.randMode != STATE and not member.type.isClass:
-                self.write(self.slot(member, this), self._unknown(member.type))
+        """The object has been randomized, with those that it holds."""
+        objects = [this] if isinstance(this, Instance) else []
+        for own in objects:
+            for member in members(own.type, "ClassProperty"):
+                mode, slot = self.stored(mode_of(own, member)), self.slot(member, own)
+                if member.randMode == STATE or (isinstance(mode, Vector) and mode.is_true is False):
+                    continue
+                held = [x for x, _ in leaves(self.stored(slot)) if isinstance(x, Instance)]
+                objects += [x for x in held if x not in objects]
+                if not held and not member.type.isClass:
+                    self.write(slot, self._unknown(member.type))
 
     def open_turn(self, test: Expr, turns: int) -> Truth:
         return test if turns <= _UNKNOWN_TURNS else False
@@ -142,13 +154,15 @@ class Construction(Calls):
         if name in _MODES and len(arguments) == 2:
             self._set_mode(arguments[0], self.evaluate(arguments[1]))
             return None
-        if name == "$cast":
-            target = getattr(arguments[0], "left", arguments[0])
-            self.assign(target, self.converted(self.evaluate(arguments[1]), target.type))
-            return integer(1)
+        if name in _MODES and (slot := self._mode_slot(arguments[0])) is not None:
+            return self.converted(self.stored(slot), node.type)
         return super().builtin(node)
 
     def _set_mode(self, target: Any, mode: Value) -> None:
+        if (slot := self._mode_slot(target)) is not None:
+            self.write(slot, mode)
+
+    def _mode_slot(self, target: Any) -> Slot | None:
         if target.kind.name == "MemberAccess" and target.value.type.isClass:
             this, member = self.evaluate(target.value), target.member
         elif hasattr(target, "symbol"):
@@ -158,7 +172,8 @@ class Construction(Calls):
         if isinstance(this, Instance) and member.kind.name == "ConstraintBlock":
             member = next((x for x in blocks(this.type) if x.name == member.name), member)
         if isinstance(this, Instance) and member.kind.name in ("ConstraintBlock", "ClassProperty"):
-            self.write(mode_of(this, member), mode)
+            return mode_of(this, member)
+        return None
 
     def _call(self, node: Any) -> Value:
         if node.isSystemCall:
@@ -232,17 +247,41 @@ class Construction(Calls):
     def run_body(self, function: Any) -> None:
         if function.syntax is None or not function.body.bad:
             return super().run_body(function)
-        # slang drops the whole body for one error, so whatever it names may have been set.
-        named = set(re.findall(r"\w+", str(function.syntax)))
-        if named.intersection(_MODES):
-            raise self.design.explain(function)
-        self.design.notice(function, f"{function.name} is not run: {self.design.explain(function)}")
-        this = self.frame.this
-        for member in members(this.type, "ClassProperty") if this is not None else ():
-            if member.name in named and member.randMode == STATE and not member.type.isClass:
-                self.write(self.slot(member, this), self._unknown(member.type))
-        if function.returnValVar is not None:
-            self.store[Slot(self.frame, function.returnValVar)] = self._unknown(function.returnType)
+        if self.design.drop_invalid(function):
+            raise BoundAgain
+        code = self.design.written(function.syntax)
+        self._skip(function, function.name, code, self.design.explain(function))
+
+    def _run_empty(self, node: Any) -> None:
+        if (dropped := self.design.dropped(node)) is not None:
+            self._skip(node, "this statement", *dropped)
+
+    def _skip(self, where: Any, what: str, code: str, error: InputError) -> None:
+        """Invalid code may have set whatever it names, or the methods that it calls do."""
+        this, named = self.frame.this, _words(code)
+        for name in named:
+            if this is not None and (function := method(this.type, name)) and name != "new":
+                named += [x for x in _words(self.design.written(function.syntax)) if x not in named]
+        if any(name in named for name in _MODES):
+            raise error
+        self.design.notice(where, f"{what} is not run: {error}")
+        own = members(this.type, "ClassProperty") if this is not None else ()
+        for slot in [*(self.slot(member, this) for member in own), *self.store]:
+            if slot.is_mode or slot.symbol.name not in named or slot.symbol.type.isClass:
+                continue
+            is_local = isinstance(slot.owner, Frame)
+            if slot.owner is self.frame if is_local else _is_state(slot.symbol):
+                self.write(slot, self._unknown(slot.symbol.type))
+
+
+def _is_state(variable: Any) -> bool:
+    return bool(getattr(variable, "randMode", STATE) == STATE)
+
+
+def _words(code: str) -> list[str]:
+    """Outside comments and strings."""
+    bare = re.sub(r'(?s)"(?:\\.|[^"\\])*"|//[^\n]*|/\*.*?\*/', " ", code)
+    return list(dict.fromkeys(re.findall(r"\w+", bare)))
 
 
 def _root(target: Any) -> Any:

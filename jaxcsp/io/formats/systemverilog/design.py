@@ -2,15 +2,16 @@
 
 import os
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyslang import Bag
 from pyslang.ast import Compilation, CompilationFlags, CompilationOptions
-from pyslang.syntax import SyntaxTree
+from pyslang.syntax import SyntaxKind, SyntaxTree
 
 from jaxcsp.errors import InputError, Notice
 from jaxcsp.io.formats.source import Source
 from jaxcsp.io.formats.systemverilog.frontend.classes import HOST, Classes
+from jaxcsp.io.formats.systemverilog.frontend.edits import Edit, emptied, nodes, statements
 from jaxcsp.io.formats.systemverilog.frontend.faults import Faults, has_body
 from jaxcsp.io.formats.systemverilog.frontend.options import Inputs, Options
 from jaxcsp.io.formats.systemverilog.frontend.parsing import INLINE, VERSION, Parsed
@@ -26,6 +27,14 @@ _LENIENCE = (
     | CompilationFlags.AllowSelfDeterminedStreamConcat
     | CompilationFlags.AllowTopLevelIfacePorts
 )
+_JUMPS = (SyntaxKind.ReturnStatement, SyntaxKind.JumpStatement)
+
+
+class Dropped(NamedTuple):
+    """A statement that slang could not bind."""
+
+    text: str
+    error: InputError
 
 
 class Design:
@@ -44,6 +53,8 @@ class Design:
     def __init__(self, source: Source, options: Options | None = None) -> None:
         self._source, self._options = source, options or Options()
         self._kept: list[Any] = []
+        self._dropped: dict[tuple[str, int], Dropped] = {}
+        self._said: set[str] = set()
         with source.located():
             self._parsed = Parsed(source, Inputs(source, self._options))
             self._bind()
@@ -93,6 +104,37 @@ class Design:
             if any(constraint.bad for constraint in self.inline):
                 raise self.explain(method)
 
+    def drop_invalid(self, function: Any) -> bool:
+        """Bind all again, with a function's invalid statements empty. False if none is found.
+
+        slang gives no tree for any of a body that has one error.
+        """
+        edits: list[Edit] = []
+        for statement in reversed(statements(function.syntax)):
+            edit = emptied(statement, self._places.manager)
+            if edit is None or (edit.path, edit.start) in self._dropped:
+                continue
+            holds_one = any(x.path == edit.path and edit.start <= x.start < edit.end for x in edits)
+            if holds_one or nodes(statement, *_JUMPS):
+                continue
+            if (error := self._faults.in_statement(statement, function)) is not None:
+                self._dropped[edit.path, edit.start] = Dropped(self.written(statement), error)
+                edits.append(edit)
+        if edits:
+            self._parsed.edit(edits)
+            self._bind()
+            self._check()
+        return bool(edits)
+
+    def written(self, syntax: Any) -> str:
+        """Its text, and that of the statements that were dropped from it."""
+        gone = map(self.dropped, nodes(syntax, SyntaxKind.EmptyStatement))
+        return "\n".join([str(syntax), *(each.text for each in gone if each is not None)])
+
+    def dropped(self, empty: Any) -> Dropped | None:
+        """What was written in the place of an empty statement."""
+        return self._dropped.get((self._places.path(empty), empty.sourceRange.start.offset))
+
     def place(self, where: Any) -> tuple[str, int]:
         """The file and line where the user wrote it. The n-th inline text is ("--with", n)."""
         return self._places.place(where)
@@ -101,7 +143,9 @@ class Design:
         return self._places.error(where, message)
 
     def notice(self, where: Any, remark: str) -> None:
-        warnings.warn(str(self.error(where, remark)), Notice, stacklevel=2)
+        if (text := str(self.error(where, remark))) not in self._said:
+            self._said.add(text)
+            warnings.warn(text, Notice, stacklevel=2)
 
     def explain(self, subject: Any) -> InputError:
         """slang's own account of an invalid symbol or node.

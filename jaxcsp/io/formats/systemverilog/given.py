@@ -34,6 +34,13 @@ def parsed(given: Any, kind: Any, name: str) -> Value:
         if bv.wrap(number, kind.bitWidth, kind.isSigned) != number:
             raise InputError(f"{shown(given)} does not fit in {name}, whose type is {kind}")
         return Vector(number, kind.bitWidth, kind.isSigned)
+    if kind.isString and isinstance(given, str):
+        return given
+    if kind.isFloating:
+        try:
+            return float(given)
+        except (TypeError, ValueError):
+            raise InputError(f"{shown(given)} is not a value of {name}") from None
     if not kind.isUnpackedArray or kind.isAssociativeArray:
         raise InputError(f"{name} cannot be given a value as a whole: name a part of it")
     given = given.tolist() if isinstance(given, np.ndarray) else given

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -154,7 +154,7 @@ class Members(Calls):
             name = self._names.get(self.slot(node.member, self.handle(node.value)))
         if name is None:
             raise Unsupported("this handle is null")
-        if name in self.findings.objects:  # Then it is the index that is wrong.
+        if name in self.findings.objects:  # Then it is empty.
             raise Unsupported(f"this is outside the array {name}")
         self.findings.objects.add(name)
         raise ReadAgain
@@ -234,8 +234,7 @@ class Members(Calls):
         with self.model.when(list(guard)) if guard else nullcontext():
             size = self.model.integer(f"{name}.size", values)
             if size.name in self._given:
-                given = scalar(self._given[size.name], (), size.name)
-                self.model.require(size == given, name=f"given {size.name} = {given}")
+                self._hold(size)
         array = Unpacked(None, size)
         if most is not None:
             spare = (default(kind.arrayElementType),) * most
@@ -267,7 +266,7 @@ class Members(Calls):
                 indices(value, kind), value.items, value.exists, strict=True
             )
         )
-        return Unpacked(tuple(items), value.length, value.keys)
+        return replace(value, cells=tuple(items))
 
     def _block(
         self, name: str, kind: Any, value: Value, mode: Any, guard: Guard, length: Expr | None
@@ -303,6 +302,8 @@ class Members(Calls):
                 self._make_state(
                     variable, codes.index(number) if named and number is not None else number
                 )
+            elif variable.name in self._given:
+                self._hold(variable)
             elif mode == RandMode.RandC:
                 self.cyclic.append(variable)
             code = variable.lo if variable.lo == variable.hi and mode == STATE else variable
@@ -310,6 +311,13 @@ class Members(Calls):
                 Vector(bv.select(code, codes) if named else code, kind.bitWidth, kind.isSigned)
             )
         return _nested(words, [len(axis) for axis in axes], length)
+
+    def _hold(self, variable: Variable) -> None:
+        """A part of a random array has been given a value."""
+        given = scalar(self._given[variable.name], variable.labels or (), variable.name)
+        exists = (bv.less(at, length.stated) for length, at in variable.cells)
+        holds = bv.both(*exists, bv.equal(variable, variable.code(given)))
+        self.model.require(bv.expression(holds), name=f"given {variable.name} = {given}")
 
     def _make_state(self, variable: Variable, code: int | None) -> None:
         if variable.name in self._given and variable.name != variable.key:

@@ -5,13 +5,12 @@ once: each reading leaves out what needs unknown shapes, and what it does have g
 """
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 from jaxcsp._util.recursion import deep_recursion
 from jaxcsp.io.formats import bitvectors as bv
 from jaxcsp.io.formats.systemverilog.constraints import Constraints
-from jaxcsp.io.formats.systemverilog.construction import Construction
+from jaxcsp.io.formats.systemverilog.construction import BoundAgain, Construction
 from jaxcsp.io.formats.systemverilog.design import Design
 from jaxcsp.io.formats.systemverilog.evaluation.calls import members, method
 from jaxcsp.io.formats.systemverilog.evaluation.values import MOST_CELLS
@@ -25,19 +24,13 @@ from jaxcsp.model.expression import variables_of
 @deep_recursion()
 def translate(design: Design, state: Mapping[str, Any]) -> Model:
     """`state` has values for members, in place of those that construction gives them."""
-    heap, findings = Construction(design), Findings()
-    while True:
-        with suppress(ReadAgain):
-            reading = Constraints(heap, findings, state)
-            _impose(reading)
-            _find_shapes(reading)
-            break
+    reading = _last_reading(design, state)
     Ordering(reading).impose()
     for this, _ in reading.objects:
         function = method(this.type, "post_randomize")
         if function is not None and not design.is_stand_in(function):
             reading.notices.append((function, "post_randomize is not run on the samples"))
-    for where, remark in dict.fromkeys(reading.notices):
+    for where, remark in reading.notices:
         design.notice(where, remark)
     for name in state:
         # A member that no constraint reads is no variable, and any value will do for it.
@@ -46,6 +39,21 @@ def translate(design: Design, state: Mapping[str, Any]) -> Model:
         ):
             reading.model[name]
     return reading.model
+
+
+def _last_reading(design: Design, state: Mapping[str, Any]) -> Constraints:
+    heap, findings = None, Findings()
+    while True:
+        try:
+            heap = heap or Construction(design)
+            reading = Constraints(heap, findings, state)
+            _impose(reading)
+            _find_shapes(reading)
+            return reading
+        except ReadAgain:
+            pass
+        except BoundAgain:
+            heap, findings = None, Findings()
 
 
 def _impose(reading: Constraints) -> None:

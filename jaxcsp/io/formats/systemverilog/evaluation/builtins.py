@@ -1,8 +1,10 @@
 """System functions, and the methods of arrays, enums and strings."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import reduce
+from itertools import combinations, repeat
 from typing import Any
 
 from jaxcsp.io.formats import bitvectors as bv
@@ -11,7 +13,9 @@ from jaxcsp.io.formats.systemverilog.evaluation import operators
 from jaxcsp.io.formats.systemverilog.evaluation.expressions import Expressions
 from jaxcsp.io.formats.systemverilog.evaluation.memory import Slot
 from jaxcsp.io.formats.systemverilog.evaluation.values import (
+    Instance,
     Unpacked,
+    Unsupported,
     Value,
     Vector,
     default,
@@ -20,6 +24,7 @@ from jaxcsp.io.formats.systemverilog.evaluation.values import (
     labels,
     merged,
     packed,
+    sized,
     unpacked,
 )
 from jaxcsp.model import Variable
@@ -34,6 +39,12 @@ _REDUCTIONS = {
     "xor": ("BinaryXor", 0),
 }
 """The operator of each, and the value that changes nothing."""
+_ON_REALS: dict[str, Callable[..., float]] = {
+    **{
+        f"${name}": getattr(math, name) for name in ("ceil", "floor", "pow", "sqrt", "exp", "log10")
+    },
+    **{"$ln": math.log, "$rtoi": math.trunc, "$itor": float},
+}
 _MESSAGES = ("$display", "$write", "$info", "$warning", "$error", "$fatal")
 
 
@@ -78,17 +89,41 @@ class Builtins(Expressions):
             if name in ("$onehot", "$onehot0"):
                 return operators.bit(bv.member(ones, [(int(name == "$onehot"), 1)]))
             return integer(ones if name == "$countones" else bv.nonzero(unknown))
+        if name == "$cast":
+            return self._cast(getattr(arguments[0], "left", arguments[0]), arguments[1])
+        if name in _ON_REALS:
+            return self._on_reals(name, arguments)
         if name == "$clog2":
             bits = self.vector(arguments[0]).set_bits
             powers = range(bv.bounds(bits)[1].bit_length())
             return integer(bv.add(*(bv.less(1 << at, bits) for at in powers)))
-        if len(arguments) == 1 and arguments[0].type.isDynamicallySizedArray:
-            return self._query(name, arguments[0])
+        if arguments and arguments[0].type.isDynamicallySizedArray:
+            return self._query(name, *arguments[:2])
         return None
 
-    def _query(self, name: str, node: Any) -> Value:
-        if name not in ("$size", "$high", "$right", "$bits") or node.type.isAssociativeArray:
+    def _cast(self, target: Any, source: Any) -> Value:
+        value, kind = self.evaluate(source), target.type
+        fits: Truth = not isinstance(value, Instance) or kind.isAssignmentCompatible(value.type)
+        if kind.isEnum:
+            fits = bv.member(packed(value).value, [(x, x) for x in labels(kind).values()])
+        self.assign(target, merged(fits, self.converted(value, kind), self.evaluate(target)))
+        return integer(fits)
+
+    def _on_reals(self, name: str, arguments: list[Any]) -> Value:
+        values = (self.evaluate(each) for each in arguments)
+        what = f"the argument of {name}"
+        reals = [x if isinstance(x, float) else self.number(packed(x).value, what) for x in values]
+        try:
+            return float(_ON_REALS[name](*reals))
+        except (ArithmeticError, ValueError):
+            raise Unsupported(f"{name} has no value here") from None
+
+    def _query(self, name: str, node: Any, axis: Any = None) -> Value:
+        is_outermost = axis is None or bv.equal(self.vector(axis).value, 1) is True
+        if node.type.isAssociativeArray or not is_outermost:
             return None
+        if name not in ("$size", "$high", "$right", "$bits"):
+            return integer(0) if name in ("$left", "$low") else None
         size = unpacked(self.evaluate(node)).size
         if name == "$bits":
             width = node.type.arrayElementType.bitstreamWidth
@@ -112,17 +147,38 @@ class Builtins(Expressions):
             values = (bv.choose(there, cell.value, cells[0].value) for there, cell in present)
             extreme = (bv.minimum if name == "min" else bv.maximum)(*values)
             return Unpacked((replace(cells[0], raw=extreme),))
-        if name in ("push_back", "push_front", "insert", "pop_back", "pop_front", "delete"):
+        if name in ("first", "last", "next", "prev"):
+            return self._step(name, array.keys or (), arguments[1])
+        if name in ("insert", "pop_back", "pop_front", "delete"):
             return self._edit(name, array, arguments)
-        return None
+        if name in ("push_back", "push_front"):
+            changed = _pushed(array, self.evaluate(arguments[1]), name == "push_back")
+        elif name == "reverse":
+            changed = Unpacked(self.listed(array)[::-1])
+        elif name in ("sort", "rsort") and node.subroutine.extraInfo is None:
+            changed = Unpacked(_sorted(self.listed(array))[:: 1 if name == "sort" else -1])
+        else:
+            return None
+        self.assign(arguments[0], changed)
+        return changed
+
+    def _step(self, name: str, keys: tuple[Any, ...], variable: Any) -> Value:
+        """Move a variable to another key of an associative array, and say whether there is one."""
+        variable = variable.left if variable.kind.name == "Assignment" else variable
+        if name in ("next", "prev"):
+            own = self.known_key(variable)
+            keys = tuple(key for key in keys if (key > own if name == "next" else key < own))
+        if keys:
+            key = keys[0 if name in ("first", "next") else -1]
+            self.assign(variable, self.converted(_as_index(key), variable.type))
+        return integer(bool(keys))
 
     def iterate(self, array: Unpacked, kind: Any) -> Iterator[tuple[Value, Value, Truth]]:
         """Each index with its item, and whether that exists."""
         for index, item, exists in zip(
             indices(array, kind), array.items, array.exists, strict=True
         ):
-            width = 32 if isinstance(index, str) else max(index.bit_length() + 1, 32)
-            yield index if isinstance(index, str) else Vector(index, width, True), item, exists
+            yield _as_index(index), item, exists
 
     def _reduction(self, node: Any, array: Unpacked, operator: str, unit: int) -> Vector:
         clause = node.subroutine.extraInfo
@@ -146,9 +202,7 @@ class Builtins(Expressions):
         """A method that adds or removes items. It gives the item that went."""
         items, keys = list(self.listed(array)), array.keys
         gone = default(arguments[0].type.arrayElementType)
-        if name.startswith("push"):
-            items.insert(len(items) if name == "push_back" else 0, self.evaluate(arguments[1]))
-        elif name.startswith("pop"):
+        if name.startswith("pop"):
             gone = items.pop(-1 if name == "pop_back" else 0) if items else gone
         elif len(arguments) == 1:
             items, keys = [], keys and ()
@@ -160,7 +214,7 @@ class Builtins(Expressions):
             elif name == "delete" and 0 <= at < len(items):
                 del items[at]
                 keys = keys and keys[:at] + keys[at + 1 :]
-        self.assign(arguments[0], Unpacked(tuple(items), keys=keys))
+        self.assign(arguments[0], Unpacked(tuple(items), keys=keys, absent=array.absent))
         return gone if name.startswith("pop") else Unpacked(())
 
     def _string_method(self, name: str, arguments: list[Any]) -> Value:
@@ -186,6 +240,28 @@ class Builtins(Expressions):
             for at, code in enumerate(codes)
         )
         return replace(word, raw=bv.add(*moves))
+
+
+def _as_index(key: int | str) -> Value:
+    return key if isinstance(key, str) else Vector(key, max(key.bit_length() + 1, 32), True)
+
+
+def _pushed(queue: Unpacked, item: Value, at_back: bool) -> Unpacked:
+    cells = (item, *queue.items)
+    if at_back:
+        cells = (*map(merged, queue.exists, queue.items, repeat(item)), item)
+    return sized(cells, bv.add(queue.size, 1))
+
+
+def _sorted(items: tuple[Value, ...]) -> tuple[Value, ...]:
+    cells = list(map(packed, items))
+    values = [cell.value for cell in cells]
+    if all(isinstance(value, int) for value in values):
+        return tuple(sorted(cells, key=lambda cell: cell.value))
+    for low, high in combinations(range(len(values)), 2):
+        pair = values[low], values[high]
+        values[low], values[high] = bv.minimum(*pair), bv.maximum(*pair)
+    return tuple(replace(cells[0], raw=value) for value in values)
 
 
 def _rests_at(term: Integer, unit: Integer, array: Unpacked, exists: Truth) -> bool:

@@ -1,7 +1,7 @@
 """Calls of functions and methods, and the members of classes."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyslang.ast import ArgumentDirection, MethodFlags, RandMode
 
@@ -32,10 +32,19 @@ def has_flag(symbol: Any, flag: Any) -> bool:
 
 def method(kind: Any, name: str) -> Any:
     """The method that an object of a class has under a name, if the user wrote one."""
-    found = kind.canonicalType.find(name)
-    found = getattr(found, "subroutine", found)
-    is_written = found is not None and found.kind.name == "Subroutine" and found.syntax is not None
-    return found if is_written else None
+    # slang gives every class an empty `pre_randomize` of its own, which hides an inherited one.
+    for own in reversed(lineage(kind)):
+        found = own.find(name)
+        found = getattr(found, "subroutine", found)
+        if found is not None and found.kind.name == "Subroutine" and found.syntax is not None:
+            return found
+    return None
+
+
+class _Default(NamedTuple):
+    """An argument that was left out. The members that it names are the called object's."""
+
+    value: Any
 
 
 class Calls(Statements):
@@ -48,7 +57,22 @@ class Calls(Statements):
         is_super = node.syntax is not None and _starts_with_super(node.syntax)
         if function.isVirtual and isinstance(this, Instance) and not is_super:
             function = method(this.type, function.name) or function
-        return self.called(function, this if isinstance(this, Instance) else None, node.arguments)
+        elif function.syntax is None and function.name in ("pre_randomize", "post_randomize"):
+            kind = self.frame.function.thisVar.type.baseClass if is_super else None
+            kind = kind or getattr(this, "type", None)
+            if kind is None or (function := method(kind, function.name)) is None:
+                return None
+        arguments = [
+            _Default(x) if x is formal.defaultValue else x
+            for formal, x in zip(node.subroutine.arguments, node.arguments, strict=True)
+        ]
+        return self.called(function, this if isinstance(this, Instance) else None, arguments)
+
+    def argument(self, node: Any, this: Instance | None) -> Value:
+        if not isinstance(node, _Default):
+            return self.evaluate(node)
+        with self.entering(Frame(this, self.frame.depth + 1)):
+            return self.evaluate(node.value)
 
     def called(self, function: Any, this: Instance | None, arguments: Sequence[Any]) -> Value:
         """The result of a call. Output arguments are copied back."""
@@ -58,12 +82,12 @@ class Calls(Statements):
         values = [
             default(formal.type)
             if formal.direction == ArgumentDirection.Out
-            else self.converted(self.evaluate(place), formal.type)
+            else self.converted(self.argument(place, this), formal.type)
             for formal, place in zip(formals, places, strict=True)
         ]
         frame = self.invoke(function, this, values)
         for formal, place, value in zip(formals, places, values, strict=True):
-            if formal.direction == ArgumentDirection.In:
+            if formal.direction == ArgumentDirection.In or isinstance(place, _Default):
                 continue
             result = self.store[Slot(frame, formal)]
             if result is not value or formal.direction == ArgumentDirection.Out:

@@ -1,7 +1,10 @@
 """The value of each kind of expression that slang binds, calls apart."""
 
+import math
 import re
 from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -23,11 +26,14 @@ from jaxcsp.io.formats.systemverilog.evaluation.values import (
     fields,
     from_slang,
     integer,
+    keyed,
     leaves,
     merged,
     packed,
+    sized,
     unpacked,
 )
+from jaxcsp.io.formats.systemverilog.frontend.edits import comparison
 from jaxcsp.model import Expr
 
 _CONNECTIVES = ("LogicalAnd", "LogicalOr", "LogicalImplication")
@@ -70,14 +76,11 @@ class Expressions(Memory):
 
     def by_slang(self, node: Any) -> Value:
         """Literals, parameters, and anything else that is constant."""
-        constant = node.eval(EvalContext(self.design.top)).value
-        if constant is None:
-            what = getattr(node, "subroutineName", None)
-            what = what or "an expression of the kind" + method_for(node.kind.name).replace(
-                "_", " "
-            )
-            raise Unsupported(f"{what} is not supported")
-        return from_slang(constant, node.type)
+        with suppress(RuntimeError):  # pyslang cannot hand over a queue or an associative array.
+            if (constant := node.eval(EvalContext(self.design.top)).value) is not None:
+                return from_slang(constant, node.type)
+        kind = "an expression of the kind" + method_for(node.kind.name).replace("_", " ")
+        raise Unsupported(f"{getattr(node, 'subroutineName', kind)} is not supported")
 
     def _null_literal(self, node: Any) -> Value:
         return None
@@ -92,7 +95,10 @@ class Expressions(Memory):
 
     def _value_of(self, symbol: Any, this: Value) -> Value:
         if symbol.kind.name in ("Parameter", "EnumValue", "Specparam"):
-            return from_slang(symbol.value.value, symbol.type)
+            try:
+                return from_slang(symbol.value.value, symbol.type)
+            except RuntimeError:  # pyslang cannot hand over a queue or an associative array.
+                return self.initial(symbol, None)
         if symbol.name == "this":
             return this
         return self.read(self.slot(symbol, this))
@@ -109,7 +115,7 @@ class Expressions(Memory):
             return self._part(self.vector(node.value), node.member.bitOffset, node.type)
         if not kind.isUnpackedStruct:
             raise Unsupported(f"a member of {kind} is not supported")
-        return unpacked(self.evaluate(node.value)).items[node.member.fieldIndex]
+        return unpacked(self.evaluate(node.value)).items[int(node.member.fieldIndex)]
 
     def _part(self, whole: Vector, low: Integer, kind: Any) -> Vector:
         found = operators.part(whole, low, kind.bitWidth).resized(kind.bitWidth, kind.isSigned)
@@ -165,15 +171,26 @@ class Expressions(Memory):
             at = self.number(self.vector(node.selector).value, "an index into a string")
             return Vector(ord(whole[at]) if 0 <= at < len(whole) else 0, 8, True)
         array = unpacked(whole)
-        if array.keys is not None:
-            return self._item(array, self.position_of(array, self.key(node.selector)), node.type)
-        low, count = self.span(node, array)
         if node.kind.name == "ElementSelect":
-            return self._item(array, low, node.type)
-        kind = node.value.type.arrayElementType
-        return Unpacked(tuple(self._item(array, bv.add(low, at), kind) for at in range(count)))
+            return self.item(array, self.selected(node, array), node.type)
+        if node.value.type.isQueue and node.selectionKind.name == "Simple":
+            return self._queue_slice(node, array)
+        (low, count), kind = self.span(node, array), node.value.type.arrayElementType
+        return Unpacked(tuple(self.item(array, bv.add(low, at), kind) for at in range(count)))
 
     _range_select = _element_select
+
+    def _queue_slice(self, node: Any, queue: Unpacked) -> Value:
+        """Its ends are cut to the queue's (7.10.1)."""
+        first = max(self.number(self._index(node.left, queue), "the start of a slice"), 0)
+        end = bv.minimum(bv.add(self._index(node.right, queue), 1), queue.size)
+        return sized(queue.items[first:], bv.maximum(bv.add(end, -first), 0))
+
+    def selected(self, node: Any, array: Unpacked) -> Integer:
+        """The position of the item that a select names."""
+        if array.keys is None:
+            return self.span(node, array)[0]
+        return self.position_of(array, self.key(node.selector))
 
     def position_of(self, array: Unpacked, key: Integer | str) -> Integer:
         """In an associative array, or -1."""
@@ -183,20 +200,16 @@ class Expressions(Memory):
         ranks = (bv.multiply(at, bv.equal(key, int(own))) for at, own in enumerate(keys, 1))
         return bv.add(*ranks, -1)
 
-    def _item(self, array: Unpacked, at: Integer, kind: Any) -> Value:
-        self.need(self.has(array, at))
-        if not isinstance(at, Expr) or not array.items:
-            return array.items[at] if bv.within(at, len(array.items)) else default(kind)
-        if kind.isIntegral:
-            cells = list(map(packed, array.items))
-            value = bv.select(at, [cell.value for cell in cells])
-            return replace(cells[0], raw=value, unknown=bv.select(at, [x.unknown for x in cells]))
-        if kind.isClass:
+    def item(self, array: Unpacked, at: Integer, kind: Any) -> Value:
+        """A missing one is an error in a constraint, and the default in procedural code (7.4.6)."""
+        if kind.isClass and array.items:
             at = self.number(at, "the index into an array of objects")
-            return array.items[at] if 0 <= at < len(array.items) else None
-        found = array.items[0]
-        for position, item in enumerate(array.items[1:], 1):
-            found = merged(bv.equal(at, position), item, found)
+        exists = self.has(array, at)
+        found = _chosen(array.items, at) if array.items else default(kind)
+        has_default = self.frame.depth or array.absent is not None
+        if exists is not True and has_default and (exists is False or not kind.isClass):
+            return merged(exists, found, array.absent or default(kind))
+        self.need(exists)
         return found
 
     def _unary_op(self, node: Any) -> Value:
@@ -218,8 +231,18 @@ class Expressions(Memory):
     def condition(self, node: Any) -> Vector:
         return self._as_vector(self.evaluate(node))
 
+    def comparand(self, node: Any) -> Value:
+        """An integer stays one beside a real number, so that it may be random."""
+        is_implied = node.kind.name == "Conversion" and node.isImplicit
+        if is_implied and node.type.isFloating and node.operand.type.isIntegral:
+            return self.evaluate(node.operand)
+        return self.evaluate(node)
+
     def _binary_op(self, node: Any) -> Value:
         name = node.op.name
+        if name in operators.COMPARISONS:
+            name = comparison(node.syntax) + name
+            return operators.binary(name, self.comparand(node.left), self.comparand(node.right))
         if name not in _CONNECTIVES:
             return operators.binary(name, self.evaluate(node.left), self.evaluate(node.right))
         # Either side may decide the result, and then an error in the other is none (18.5.13).
@@ -230,7 +253,7 @@ class Expressions(Memory):
         settled = bv.both(*left_needs, left.is_false if is_and else left.is_true)
         if settled is True:
             return bit(not is_and)
-        with self.needs() as right_needs, self.assuming(bv.negate(settled)):
+        with self.needs() as right_needs, self.only_if(bv.negate(settled)):
             right = self.condition(node.right)
         if left_needs:
             settled = bv.either(
@@ -250,7 +273,7 @@ class Expressions(Memory):
             return self.evaluate(node.left if test.is_true is True else node.right)
         branches = []
         for branch, unless in (node.left, test.is_false), (node.right, test.is_true):
-            with self.needs() as needs, self.assuming(bv.negate(unless)):
+            with self.needs() as needs, self.only_if(bv.negate(unless)):
                 branches.append(self.evaluate(branch))
             self.need(bv.either(unless, bv.both(*needs)))
         chosen = merged(test.is_true, *branches)
@@ -262,8 +285,10 @@ class Expressions(Memory):
         """Of a range such as `[low:high]`. None is `$`."""
         if node.syntax is not None and node.syntax.op.valueText != ":":
             raise Unsupported("a range with a tolerance is not supported")
-        low, high = (None if is_unbounded(x) else self.vector(x) for x in (node.left, node.right))
-        return low, high
+        low, high = (
+            None if is_unbounded(x) else self.comparand(x) for x in (node.left, node.right)
+        )
+        return _rounded(low, math.ceil), _rounded(high, math.floor)
 
     def membership(self, value: Value, members: Any) -> Vector:
         """`inside`. The constant members become one set."""
@@ -279,7 +304,7 @@ class Expressions(Memory):
                     sides = operators.at_most(low, word), operators.at_most(word, high)
                     tests.append(logical_and(sides))
                 continue
-            for item, exists in leaves(self.evaluate(member)):
+            for item, exists in leaves(self.comparand(member)):
                 if exists is True and (number := _constant_like(value, item)) is not None:
                     intervals.append((number, number))
                 else:
@@ -291,7 +316,7 @@ class Expressions(Memory):
         return logical_or(tests)
 
     def _inside(self, node: Any) -> Value:
-        return self.membership(self.evaluate(node.left), node.rangeList)
+        return self.membership(self.comparand(node.left), node.rangeList)
 
     def _concatenation(self, node: Any) -> Value:
         # A replication by zero has no bits, and slang gives it the type void.
@@ -369,11 +394,10 @@ class Expressions(Memory):
         if node.kind.name == "ReplicatedAssignmentPattern":
             items *= self.number(self.vector(node.count).value, "the count of a replication")
         if node.type.isAssociativeArray:
-            if node.kind.name != "StructuredAssignmentPattern" or node.defaultSetter is not None:
-                raise Unsupported("an associative array with a default is not supported")
+            if node.kind.name != "StructuredAssignmentPattern":
+                return default(node.type)
             entries = {self.known_key(x.index): self.evaluate(x.expr) for x in node.indexSetters}
-            keys = tuple(sorted(entries))
-            return Unpacked(tuple(entries[key] for key in keys), keys=keys)
+            return keyed(entries, node.defaultSetter and self.evaluate(node.defaultSetter))
         if node.type.isIntegral:
             return self.converted(operators.concatenation(map(packed, items)), node.type)
         if node.type.isUnpackedStruct and len(items) != len(fields(node.type)):
@@ -385,6 +409,26 @@ class Expressions(Memory):
     def known_key(self, node: Any) -> int | str:
         key = self.key(node)
         return key if isinstance(key, str) else self.number(key, "the key")
+
+
+def _chosen(items: Sequence[Value], at: Integer) -> Value:
+    """The item at a position. Outside them, it is any value of their type."""
+    if not isinstance(at, Expr):
+        return items[at if 0 <= at < len(items) else 0]
+    if isinstance(items[0], Vector):
+        cells = list(map(packed, items))
+        value = bv.select(at, [cell.value for cell in cells])
+        return replace(cells[0], raw=value, unknown=bv.select(at, [x.unknown for x in cells]))
+    found: Value = items[0]
+    for position, item in enumerate(items[1:], 1):
+        found = merged(bv.equal(at, position), item, found)
+    return found
+
+
+def _rounded(end: Value, to_integer: Callable[[float], int]) -> Vector | None:
+    if isinstance(end, float):
+        return operators.whole(end, to_integer)
+    return None if end is None else packed(end)
 
 
 def _plain(*vectors: Vector) -> bool:

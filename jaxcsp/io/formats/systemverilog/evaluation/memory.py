@@ -140,6 +140,15 @@ class Memory(ABC):
         finally:
             self._least = outer
 
+    @contextmanager
+    def only_if(self, test: Truth) -> Iterator[None]:
+        """For an operand that may not be evaluated: what it assigns is then undone."""
+        before = dict(self.store) if isinstance(test, Expr) and self.frame.depth else None
+        with self.assuming(test):
+            yield
+        if before is not None:
+            self.store = self.joined(test, self.store, before)
+
     def has(self, array: Unpacked, position: Integer) -> Truth:
         if array.length is not None and bv.within(position, self._least.get(array.length, 0)):
             return True

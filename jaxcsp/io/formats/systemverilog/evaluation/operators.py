@@ -1,5 +1,6 @@
 """The operators of IEEE 1800, clause 11. slang has given the operands their widths and signs."""
 
+import math
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -15,6 +16,11 @@ from jaxcsp.io.formats.systemverilog.evaluation.values import (
     packed,
 )
 from jaxcsp.model import Expr
+
+COMPARISONS = (
+    *("Equality", "Inequality"),
+    *("LessThan", "LessThanEqual", "GreaterThan", "GreaterThanEqual"),
+)
 
 
 def bit(is_true: Truth, is_known: Truth = True) -> Vector:
@@ -79,6 +85,8 @@ def equality(a: Value, b: Value, wild: bool = False) -> Vector:
         return logical_and([bit(a.keys == b.keys and bv.equal(a.size, b.size)), *cells])
     if all(x is None or isinstance(x, Instance | str | float) for x in (a, b)):
         return bit(a == b)
+    if isinstance(a, float) or isinstance(b, float):
+        return logical_and([at_most(a, b), at_most(b, a)])
     a, b = packed(a), packed(b)
     width, signed = max(a.width, b.width), a.signed and b.signed
     a, b = (x.resized(x.width, signed).resized(width, signed) for x in (a, b))
@@ -99,7 +107,17 @@ def identity(a: Value, b: Value) -> Vector:
     return bit(bv.both(bv.equal(a.unknown, b.unknown), same))
 
 
-def at_most(a: Vector, b: Vector) -> Vector:
+def whole(real: float, to_integer: Callable[[float], int]) -> Vector:
+    if not abs(real) < 1 << 53:  # From there on, several integers convert to one real number.
+        raise Unsupported(f"the real number {real} is too large to compare with an integer")
+    return Vector(to_integer(real), 64, True)
+
+
+def at_most(left: Value, right: Value) -> Vector:
+    if isinstance(left, float | str) and isinstance(right, type(left)):
+        return bit(operator.le(left, right))
+    a = whole(left, math.ceil) if isinstance(left, float) else packed(left)
+    b = whole(right, math.floor) if isinstance(right, float) else packed(right)
     return bit(bv.at_most(a.value, b.value), bv.both(a.is_known, b.is_known))
 
 
@@ -146,10 +164,6 @@ _ON_REALS: dict[str, Callable[[Any, Any], Any]] = {
     "Multiply": operator.mul,
     "Divide": operator.truediv,
     "Power": operator.pow,
-    "LessThan": operator.lt,
-    "LessThanEqual": operator.le,
-    "GreaterThan": operator.gt,
-    "GreaterThanEqual": operator.ge,
 }
 
 
@@ -159,9 +173,9 @@ def _on_reals(name: str, a: Value, b: Value) -> Value:
         result = _ON_REALS[name](float(x), float(y))  # type: ignore[arg-type]
     except (ArithmeticError, KeyError, TypeError, ValueError):
         result = None
-    if not isinstance(result, bool | float):
+    if not isinstance(result, float):
         raise Unsupported("this operation on real numbers has no value that can be worked out")
-    return bit(result) if isinstance(result, bool) else result
+    return result
 
 
 def binary(name: str, left: Value, right: Value) -> Value:
@@ -171,6 +185,10 @@ def binary(name: str, left: Value, right: Value) -> Value:
     if name.endswith("Equality"):
         compare = identity if name == "CaseEquality" else equality
         return equality(left, right, True) if name == "WildcardEquality" else compare(left, right)
+    if name in ("LessThanEqual", "GreaterThanEqual"):
+        return at_most(left, right) if name == "LessThanEqual" else at_most(right, left)
+    if name in ("LessThan", "GreaterThan"):
+        return logical_not(at_most(right, left) if name == "LessThan" else at_most(left, right))
     if isinstance(left, float) or isinstance(right, float):
         return _on_reals(name, left, right)
     a, b = packed(left), packed(right)
@@ -187,10 +205,6 @@ def binary(name: str, left: Value, right: Value) -> Value:
             return _bitwise(name, a, b)
         case "BinaryXnor":
             return _inverted(_bitwise("BinaryXor", a, b))
-        case "LessThanEqual" | "GreaterThanEqual":
-            return at_most(a, b) if name == "LessThanEqual" else at_most(b, a)
-        case "LessThan" | "GreaterThan":
-            return logical_not(at_most(b, a) if name == "LessThan" else at_most(a, b))
         case "LogicalEquivalence":
             return equality(logical_or([a]), logical_or([b]))
         case _ if "Shift" in name:

@@ -21,6 +21,7 @@ from jaxcsp.io.formats.systemverilog.evaluation.values import (
     Vector,
     default,
     integer,
+    keyed,
     merged,
     packed,
     unpacked,
@@ -50,7 +51,8 @@ class Statements(Builtins):
             raise
 
     def _run_empty(self, node: Any) -> None:
-        pass
+        if (dropped := self.design.dropped(node)) is not None:
+            raise dropped.error
 
     def _run_list(self, node: Any) -> None:
         for statement in node.list:
@@ -63,7 +65,7 @@ class Statements(Builtins):
         self.evaluate(node.expr)
 
     def _run_immediate_assertion(self, node: Any) -> None:
-        self.evaluate(node.cond)
+        self._either(self.condition(node.cond).is_true, node.ifTrue, node.ifFalse)
 
     def _run_variable_declaration(self, node: Any) -> None:
         symbol = node.symbol
@@ -121,10 +123,10 @@ class Statements(Builtins):
         self.path = self.path if has_left else path
 
     def _run_conditional(self, node: Any) -> None:
-        test = self.predicate(node.conditions).is_true
-        self.branch(
-            [(test, partial(self.run, node.ifTrue)), (True, partial(self.run, node.ifFalse))]
-        )
+        self._either(self.predicate(node.conditions).is_true, node.ifTrue, node.ifFalse)
+
+    def _either(self, test: Truth, yes: Any, no: Any) -> None:
+        self.branch([(test, partial(self.run, yes)), (True, partial(self.run, no))])
 
     def _run_case(self, node: Any) -> None:
         subject, style = self.evaluate(node.expr), node.condition.name
@@ -233,6 +235,8 @@ class Statements(Builtins):
                 step = 1 if ends.left <= ends.right else -1
                 places = range(ends.left, ends.right + step, step)
                 entries: list[Any] = [(integer(at), value, True) for at in places]
+            elif isinstance(value, str):
+                entries = [(integer(at), value, True) for at in range(len(value))]
             else:
                 entries = list(self.iterate(unpacked(value), kind))
             for index, item, exists in entries if variable is not None else entries[:1]:
@@ -292,8 +296,7 @@ class Statements(Builtins):
         if array.keys is not None:
             entries = dict(zip(array.keys, array.items, strict=True))
             entries[self.known_key(target.selector)] = value
-            keys = tuple(sorted(entries))
-            return Unpacked(tuple(entries[key] for key in keys), keys=keys)
+            return keyed(entries, array.absent)
         low = target.member.fieldIndex if is_field else self.span(target, array)[0]
         items = list(array.items)
         news = unpacked(value).items if target.kind.name == "RangeSelect" else (value,)

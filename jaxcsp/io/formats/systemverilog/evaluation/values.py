@@ -1,6 +1,6 @@
 """What an expression evaluates to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -95,6 +95,8 @@ class Unpacked:
     """A random size: the cells past it do not exist."""
     keys: tuple[int | str, ...] | None = None
     """Of an associative array, in order."""
+    absent: "Value" = None
+    """What an associative array gives for any other key, if it was made with a `default`."""
 
     @property
     def items(self) -> "tuple[Value, ...]":
@@ -109,6 +111,18 @@ class Unpacked:
     @cached_property
     def exists(self) -> list[Truth]:
         return [bv.less(at, self.size) for at in range(len(self.items))]
+
+
+def sized(cells: "Sequence[Value]", size: Integer) -> Unpacked:
+    """The first so many cells."""
+    kept = tuple(cells[: bv.bounds(size)[1]])
+    return Unpacked(kept, size if isinstance(size, Expr) else None)
+
+
+def keyed(entries: "Mapping[Any, Value]", absent: "Value") -> Unpacked:
+    """An associative array."""
+    keys = tuple(sorted(entries))
+    return Unpacked(tuple(entries[key] for key in keys), keys=keys, absent=absent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,7 +228,7 @@ def merged(test: Truth, yes: Value, no: Value) -> Value:
         unknown = bv.choose(test, yes.unknown, no.unknown)
         return Vector(bv.choose(test, yes.value, no.value), yes.width, yes.signed, unknown)
     if isinstance(yes, Unpacked) and isinstance(no, Unpacked):
-        if yes.keys != no.keys:
+        if yes.keys != no.keys or yes.absent is not no.absent:
             return Opaque()
         pairs = zip(yes.items, no.items, strict=False)
         common = tuple(merged(test, a, b) for a, b in pairs)

@@ -63,8 +63,17 @@ class Faults:
         return [
             each
             for each in found
-            if (each.isError() or each.code in _ILLEGAL) and not self._orders_a_field(each)
+            if (each.isError() or each.code in _ILLEGAL)
+            and not self._orders_a_field(each)
+            and each.code != Diags.InvalidUniquenessExpr  # Simulators let `unique` name state.
         ]
+
+    def in_statement(self, statement: Any, function: Any) -> InputError | None:
+        """An error in the syntax of a statement, or in the type of a variable that it names."""
+        if found := self._inside([statement], function):
+            return self._report(found[:1])
+        variables = (x for x in _named_in([statement], function) if x.kind in _VARIABLES)
+        return next((self.explain(x) for x in variables if _element(x.type).isError), None)
 
     def _orders_a_field(self, diagnostic: Any) -> bool:
         """Simulators let `solve before` name a part of a rand variable, and slang does not."""

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pyslang import Bag, Diags, LanguageVersion
@@ -11,6 +11,7 @@ from pyslang.syntax import SyntaxKind, SyntaxTree
 
 from jaxcsp.errors import InputError
 from jaxcsp.io.formats.source import Source
+from jaxcsp.io.formats.systemverilog.frontend.edits import Edit, wildcards
 from jaxcsp.io.formats.systemverilog.frontend.options import Inputs
 from jaxcsp.io.formats.systemverilog.frontend.places import STAND_IN, Places
 
@@ -42,6 +43,7 @@ class Parsed:
         while any(mend() for mend in mends) or self._put_bases_first():
             self._parse()
         self._check()
+        self.edit(wildcards(self.tree.root, self.places.manager))
 
     def add_inline(self, texts: Sequence[str], cls: Any) -> None:
         """Parse again, with a method in the class `cls` that randomizes with these constraints."""
@@ -56,6 +58,20 @@ class Parsed:
         self._texts[holder] = Source("--with", _inline_method(texts))
         self._parse()
         self._check()
+        self.edit(wildcards(self.tree.root, self.places.manager))
+
+    def edit(self, edits: Iterable[Edit]) -> None:
+        """Parse again with some changes that do not overlap, if there are any."""
+        known = {*self._texts, *self._included}
+        wanted = sorted({each for each in edits if each.path in known}, reverse=True)
+        for path, start, end, text in wanted:
+            source = self._texts.get(path) or self._inputs.opened(path)
+            name = source.name if path in self._texts else path.removeprefix(os.getcwd() + os.sep)
+            data = source.text.encode()
+            self._texts[path] = Source(name, (data[:start] + text.encode() + data[end:]).decode())
+        if wanted:
+            self._parse()
+            self._check()
 
     def _check(self) -> None:
         if errors := self._errors():

@@ -1,0 +1,182 @@
+"""Objects, their construction, and what testbenches write though slang holds it illegal."""
+
+import pytest
+
+import jaxcsp as csp
+
+ITEM = "class item; rand bit [1:0] x; endclass "
+BELOW_N = "rand bit [2:0] x; constraint k { x < n; }"
+
+COUNTS = {
+    "pre_randomize is inherited": (
+        "class a; int n; function void pre_randomize(); n = 2; endfunction endclass"
+        f" class c extends a; {BELOW_N} endclass",
+        2,
+    ),
+    "super.pre_randomize passes over a class without one": (
+        "class a; int n; function void pre_randomize(); n = 2; endfunction endclass"
+        f" class b extends a; endclass class c extends b; {BELOW_N}"
+        " function void pre_randomize(); super.pre_randomize(); n++; endfunction endclass",
+        3,
+    ),
+    "a default argument names a member of the called object": (
+        "class a; int n = 3; function int f(int k = n); return k; endfunction endclass"
+        " class c; a h = new; rand bit [1:0] x; constraint k { x < h.f(); } endclass",
+        3,
+    ),
+    "an assertion's action runs": (
+        f"int n; {BELOW_N} function new(); assert (n) else n = 2; endfunction",
+        2,
+    ),
+    "a mode is read": (
+        f"int n; {BELOW_N} function new(); n = 2 + k.constraint_mode(); endfunction",
+        3,
+    ),
+    "keys are stepped through": (
+        f"int n, a[int] = '{{4: 0, 9: 0}}; {BELOW_N} function new(); int key;"
+        " if (a.first(key)) do n += key - 3; while (a.next(key)); endfunction",
+        7,
+    ),
+    "an associative array has a default": (
+        "rand bit [1:0] x; int t[int] = '{1: 5, default: 2}; constraint k { t[x] == 2; }",
+        3,
+    ),
+    "$cast says whether it fits": (
+        "typedef enum {A, B, C} e; rand bit [2:0] x; constraint k { fits(x); }"
+        " function bit fits(int v); e t; return $cast(t, v); endfunction",
+        3,
+    ),
+    "each object against the next": (
+        ITEM + "class c; rand item o[] = '{make(), make()}; constraint k { o.size() inside {1, 2};"
+        " foreach (o[i]) if (i < o.size() - 1) o[i].x < o[i + 1].x; }"
+        " function item make(); make = new; endfunction endclass",
+        4 + 6,
+    ),
+    "a random index into objects": (
+        ITEM + "class c; rand item o[3]; rand bit [1:0] i; constraint k { o[i].x == 1; }"
+        " function new(); foreach (o[j]) o[j] = new; endfunction endclass",
+        3 * 16,
+    ),
+    "a size and a cell in one constraint": (
+        "rand bit [1:0] q[] = new[5]; constraint k { q.size() == 2 && q[0] == 1; }",
+        4,
+    ),
+    "sizes and cells in alternatives": (
+        "rand bit m, q[]; constraint k { m -> (q[0] && q.size() == 2);"
+        " (m && q.sum() == 0) || q.size() == 0; }",
+        2,
+    ),
+    "a slice to the end of a queue": (
+        "rand bit [1:0] q[$], x; constraint k { q.size() < 3; x inside {q[1:$]}; }",
+        16,
+    ),
+    "real bounds": (
+        "rand bit [7:0] x; int n = 8; constraint k { x inside {[1.5:1e1], 20.0, 0.5};"
+        " x > $ceil(n / 3.0); }",
+        7 + 1,
+    ),
+    "unique names state": (
+        "typedef enum {A = 4, B = 2, C = 9} e; rand e x, y; e taken = B;"
+        " constraint k { unique {x, y, taken}; }",
+        2,
+    ),
+    "unique looks through a table": (
+        "typedef enum {A, B, C} e; rand e x, y; const int t[3] = '{5, 5, 9};"
+        " constraint k { unique {t[x], t[y]}; }",
+        4,
+    ),
+    "wildcards in a set": (
+        "rand bit [7:0] x; constraint k { x inside {4'b1??0, 8'h?F, [1:2], 'b11?0000}; }",
+        4 + 16 + 2 + 2,
+    ),
+    "a wildcard as the sign": ("rand byte x; constraint k { x inside {4'sb?110}; }", 32),
+    "four-state comparisons": (
+        "rand bit [3:0] x, y; constraint k { x !=? 4'b1xz0; x !== 0; (y ==? 4'b11??); }",
+        11 * 4,
+    ),
+    "wildcards in macros": (
+        "`define P 4'b1??0\n`define IS(x, p) (x ==? p)\n/* é */ class c; rand bit [3:0] x, y;"
+        " constraint k { x inside {`P}; `IS(y, 4'b11??); `IS(y, `P); } endclass",
+        4 * 2,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", COUNTS)
+def test_count(read, name):
+    text, count = COUNTS[name]
+    assert csp.compile(read(text)).count == count
+
+
+def test_an_inline_constraint_has_wildcards(read):
+    assert csp.compile(read("rand bit [3:0] x;", inline="x ==? 4'b??11")).count == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "state", "count"),
+    [
+        ("rand bit [1:0] a[2];", {"a[1]": 3}, 4),
+        ("rand bit [1:0] q[]; constraint k { q.size() < 3; }", {"q[1]": 0}, 4),
+        ('rand bit [1:0] x; string s; constraint k { s == "y" -> x == 0; }', {"s": "y"}, 1),
+        ("rand bit [1:0] x; real r; constraint k { x < r; }", {"r": "2.5"}, 3),
+    ],
+)
+def test_state_is_given(read, text, state, count):
+    assert csp.compile(read(text, state=state)).count == count
+
+
+def test_a_soft_dist_that_allows_every_value_is_disabled(read):
+    m = read("rand bit x; constraint k { soft x dist {0 := 1, 1 := 9}; disable soft x; }")
+    assert 420 < csp.sample(m, 0, 1000)["x"].sum() < 580
+
+
+def test_an_inherited_post_randomize_is_mentioned(read):
+    with pytest.warns(csp.Notice, match="post_randomize is not run"):
+        read(
+            "class a; function void post_randomize(); endfunction endclass"
+            " class c extends a; rand bit x; endclass"
+        )
+
+
+def test_only_the_invalid_statements_of_a_constructor_are_left_out(read):
+    with pytest.warns(csp.Notice, match="c.sv:2: this statement is not run: .*'missing'"):
+        m = read(
+            f"int n; missing h; {BELOW_N} constraint off {{ x == 0; }} function new();"
+            ' repeat (3) begin n++;\nh.go("n é"); end off.constraint_mode(0); endfunction',
+            inline="x > 0",
+        )
+    assert csp.compile(m).count == 2
+
+
+@pytest.mark.filterwarnings("ignore::jaxcsp.Notice")
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "h.x = missing();",
+        "int own = 1; own = missing(); h.x = own;",
+        "set(missing());",
+        "if (missing()) return; h.x = 1;",
+        "if (missing()) h.x = missing();",
+        "h.x = missing(); if (missing()) return;",
+        "void'(outer.randomize());",
+    ],
+)
+def test_what_construction_cannot_follow_is_unknown(read, setting):
+    kind = "rand bit" if "randomize" in setting else "bit"
+    m = read(
+        f"class a; {kind} x; endclass class b; rand a inner = new; endclass"
+        " class c; b outer = new; a h = outer.inner; rand bit y; constraint k { y <= h.x; }"
+        " function void set(int v); h.x = v; endfunction"
+        f" function new(); {setting} endfunction endclass"
+    )
+    with pytest.raises(csp.InputError, match=r"h\.x has no value"):
+        csp.sample(m, 0, 1)
+
+
+@pytest.mark.filterwarnings("ignore::jaxcsp.Notice")
+def test_a_constraint_cannot_call_what_a_statement_was_left_out_of(read):
+    with pytest.raises(csp.InputError, match="undeclared identifier 'missing'"):
+        read(
+            "int n = f(); rand bit x; constraint k { x < f(); }"
+            " function int f(); missing(); return 1; endfunction"
+        )
