@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +16,6 @@ from jaxcsp.io.formats.systemverilog.evaluation.expressions import method_for
 from jaxcsp.io.formats.systemverilog.evaluation.memory import Frame
 from jaxcsp.io.formats.systemverilog.evaluation.values import (
     Instance,
-    Unpacked,
     Unsized,
     Unsupported,
     Value,
@@ -70,6 +70,8 @@ class Constraints(Members):
         self.awaited: set[Expr] = set()
         """The sizes of the arrays whose cells were needed."""
         self._inputs: list[Variable] = []
+        self._fill: tuple[int, int] | None = None
+        """In a dist with `'1`: the subject's own width, and that which slang gives it."""
         for this, guard in self.objects:
             self.frame = Frame(this)
             for block in blocks(this.type):
@@ -85,7 +87,7 @@ class Constraints(Members):
     def called(self, function: Any, this: Instance | None, arguments: Sequence[Any]) -> Value:
         result = super().called(function, this, arguments)
         if not self.frame.depth:
-            self._inputs += variables_of(*words_in(result))
+            self._inputs += variables_of(*self.words_in(result))
         return result
 
     def _member_access(self, node: Any) -> Value:
@@ -141,7 +143,7 @@ class Constraints(Members):
 
     def _take_expression(self, node: Any, context: _Context, needs: list[Truth]) -> None:
         # In brackets, an implication is an expression, and may still end in a dist.
-        last, premises = node.expr, []
+        last, premises = node.expr, list[Any]()
         while last.kind.name == "BinaryOp" and last.op.name == "LogicalImplication":
             last, premises = last.right, [*premises, last.left]
         if last.kind.name == "Dist":
@@ -153,9 +155,12 @@ class Constraints(Members):
 
     def _holds_so_far(self, node: Any) -> Truth:
         """The parts that need unknown cells are taken to hold, as the rest may bound a size."""
-        with suppress(Unsized), self.needs() as needs:
-            holds = self.condition(node).is_true
+        try:
+            with self.needs() as needs:
+                holds = self.condition(node).is_true
             return bv.both(*needs, holds)
+        except Unsized as waiting:
+            self.awaited.update(waiting.args)
         operator = node.op.name if node.kind.name == "BinaryOp" else None
         if operator in ("LogicalAnd", "LogicalOr"):
             connect = bv.both if operator == "LogicalAnd" else bv.either
@@ -195,7 +200,7 @@ class Constraints(Members):
 
     def _take_disable_soft(self, node: Any, context: _Context, needs: list[Truth]) -> None:
         """It drops the weaker soft constraints that mention a variable outside their guards."""
-        targets = set(variables_of(*words_in(self.evaluate(node.target))))
+        targets = set(variables_of(*self.words_in(self.evaluate(node.target))))
         elsewhere, kept = bv.negate(bv.both(*context.guard)), []
         for each in self.constraints:
             parts = [bv.expression(each.condition), *(each.stage.values if each.stage else ())]
@@ -207,15 +212,31 @@ class Constraints(Members):
 
     def _take_solve_before(self, node: Any, context: _Context, needs: list[Truth]) -> None:
         before, after = (
-            [word for each in side for word in words_in(self.evaluate(each))]
+            [word for each in side for word in self.words_in(self.evaluate(each))]
             for side in (node.solve, node.after)
         )
         self.orders.append(Order(before, after, node))
 
     def _take_dist(self, node: Any, written: Any, context: _Context, needs: list[Truth]) -> None:
-        subject, items = self.vector(written.left), []
-        for item in written.items:
-            weight, is_shared = self._weight(item.weight)
+        subject = self.vector(written.left)
+        weights = [self._weight(item.weight) for item in written.items]
+        if any(_has_all_ones(item.value) for item in written.items):
+            self._fill = written.left.effectiveWidth, subject.width
+            subject = self._narrowed(subject)
+        try:
+            items = self._items(subject, written.items, weights)
+        finally:
+            self._fill = None
+        rest = 0 if written.defaultWeight is None else self._weight(written.defaultWeight)[0]
+        for tests, dist in Dist(subject.value, items, rest).cases(self.model, self.number):
+            inner = replace(context, guard=guard_with(context.guard, *tests) or ())
+            holds = bv.both(*needs, subject.is_known, dist.allows())
+            stage = dist.stage(self._name(node, context), node.isSoft)
+            self._add(node, inner, holds, is_soft=node.isSoft, stage=stage)
+
+    def _items(self, subject: Vector, written: Any, weights: list[Any]) -> list[Item]:
+        items = []
+        for item, (weight, is_shared) in zip(written, weights, strict=True):
             if item.value.kind.name != "ValueRange":
                 for cell, exists in leaves(self.evaluate(item.value)):
                     if exists is not True or not packed(cell).is_plain:
@@ -225,12 +246,16 @@ class Constraints(Members):
             ends = zip(self.ends(item.value), bv.bounds(subject.value), strict=True)
             low, high = (limit if end is None else end.value for end, limit in ends)
             items.append(Item(low, high, weight, is_shared))
-        rest = 0 if written.defaultWeight is None else self._weight(written.defaultWeight)[0]
-        for tests, dist in Dist(subject.value, items, rest).cases(self.model, self.number):
-            inner = replace(context, guard=guard_with(context.guard, *tests) or ())
-            holds = bv.both(*needs, subject.is_known, dist.allows())
-            stage = dist.stage(self._name(node, context), node.isSoft)
-            self._add(node, inner, holds, is_soft=node.isSoft, stage=stage)
+        return items
+
+    def _unbased_unsized_integer_literal(self, node: Any) -> Value:
+        """In `x dist {[0:'1-1'b1] :/ 1, '1 :/ 9}`, slang makes `'1` as wide as the 0, not as x."""
+        return self._narrowed(packed(self.by_slang(node)))
+
+    def _narrowed(self, word: Vector) -> Vector:
+        if self._fill is None or self.frame.depth or word.width != self._fill[1]:
+            return word
+        return word.resized(self._fill[0], False).resized(word.width, word.signed)
 
     def _weight(self, weight: Any) -> tuple[Integer | float, bool]:
         """And whether a range shares it."""
@@ -241,17 +266,17 @@ class Constraints(Members):
         return amount if isinstance(amount, float) else packed(amount).value, is_shared
 
 
+def _has_all_ones(node: Any) -> bool:
+    parts: list[Any] = []
+    node.visit(parts.append)
+    return any(
+        x.kind.name == "UnbasedUnsizedIntegerLiteral" and str(x.literalValue) == "1" for x in parts
+    )
+
+
 def _positions(words: list[Integer]) -> Sequence[Integer]:
     """For values of one enum, their labels' places, which tell them apart as their codes do."""
     coded = [x for x in words if isinstance(x, Expr) and x.op == "lookup" and x.args[0].labels]
     tables = {tuple(x.data(np.arange(x.args[0].hi + 1))) for x in coded}
     is_one_enum = len(tables) == 1 and all(len(set(codes)) == len(codes) for codes in tables)
     return [x.args[0] for x in coded] if is_one_enum and len(coded) == len(words) else words
-
-
-def words_in(value: Value) -> list[Expr]:
-    """What is not constant in a value: its words, and the sizes of its arrays."""
-    if isinstance(value, Unpacked):
-        own = [] if value.length is None else [value.length]
-        return own + [word for cell in value.cells or () for word in words_in(cell)]
-    return [value.value] if isinstance(value, Vector) and isinstance(value.value, Expr) else []

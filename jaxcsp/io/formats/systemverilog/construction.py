@@ -190,7 +190,8 @@ class Construction(Calls):
         mode = self.evaluate(node.arguments[0])
         held_in = None if receiver is None else receiver.getSymbolReference()
         if name == "rand_mode" and held_in is not None and held_in.randMode != STATE:
-            self._set_mode(receiver, mode)  # It is the handle that is turned off (18.8).
+            # It is the handle that is turned off (18.8), and only a whole member has a mode.
+            self._set_mode(_root(receiver), mode if _root(receiver) is receiver else Opaque())
         elif isinstance(this, Instance):
             sort = "ClassProperty" if name == "rand_mode" else "ConstraintBlock"
             for member in members(this.type, sort):

@@ -77,8 +77,12 @@ class Members(Calls):
         self.sized: list[Sized] = []
         self.cyclic: list[Variable] = []
         self.notices: list[tuple[Any, str]] = []
+        self.taken: set[str] = set()
+        """The members whose given values have been used."""
         self._heap, self._given = heap, given
         self._values: dict[Slot, Value] = {}
+        self._random: dict[Instance, list[Value]] = {}
+        """The random members of each object that is randomized."""
         self._names: dict[Slot, str] = {}
         self._holders: list[Any] = []
         self._member: Any = None
@@ -96,12 +100,29 @@ class Members(Calls):
 
     def _randomize(self, this: Instance, guard: Guard) -> None:
         self._holders.append(this.type)
+        self._random[this] = []
         for member in members(this.type, "ClassProperty"):
             slot = self.slot(member, this)
             if member.randMode != STATE and slot not in self._values and self.is_on(this, member):
                 self._declare(slot, this, member.randMode, guard)
+                self._random[this].append(self._values[slot])
         self._holders.pop()
         self.objects.append((this, guard))
+
+    def words_in(self, value: Value) -> list[Expr]:
+        """What is not constant in a value and its objects: the words, and the sizes of arrays."""
+        words, stack, seen = [], [value], set()
+        while stack:
+            match stack.pop():
+                case Unpacked(cells, length):
+                    words += [] if length is None else [length]
+                    stack += reversed(cells or ())
+                case Instance() as this if this not in seen:
+                    seen.add(this)
+                    stack += reversed(self._random.get(this, ()))
+                case Vector(value=Expr() as word):
+                    words.append(word)
+        return words
 
     def _declare(self, slot: Slot, this: Value, mode: Any, guard: Guard) -> None:
         symbol = slot.symbol
@@ -179,6 +200,7 @@ class Members(Calls):
 
     def _declared(self, name: str, kind: Any, value: Value, mode: Any, guard: Guard) -> Value:
         if name in self._given:
+            self.taken.add(name)
             value, mode = parsed(self._given[name], kind, name), STATE
         if kind.isClass:
             return self._object(name, kind, value, mode, guard)
@@ -216,10 +238,10 @@ class Members(Calls):
                 raise InputError(f"a constraint reads through {name}, which is null")
             self._note(f"{self._member.name} is null after construction, so a new {kind} stands in")
             value = self._heap.made(kind)
-        if value not in self.prefixes:
+        self.prefixes.setdefault(value, name + ".")
+        if mode != STATE and value not in self._random:
             self.prefixes[value] = name + "."
-            if mode != STATE:
-                self._randomize(value, guard)
+            self._randomize(value, guard)
         return value
 
     def _note(self, remark: str) -> None:

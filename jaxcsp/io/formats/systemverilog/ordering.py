@@ -10,7 +10,7 @@ from contextlib import nullcontext
 from graphlib import TopologicalSorter
 
 from jaxcsp.io.formats import bitvectors as bv
-from jaxcsp.io.formats.systemverilog.constraints import Constraint, Constraints, Order, words_in
+from jaxcsp.io.formats.systemverilog.constraints import Constraint, Constraints, Order
 from jaxcsp.model import Domain, Expr, Variable
 from jaxcsp.model.expression import variables_of, walk
 from jaxcsp.model.stages import add_stage
@@ -39,7 +39,7 @@ class Ordering:
             tests = [test for each in dists for test in self._guard(each)]
             self._link(Order(list(variables_of(*tests)), [node]))
         for size, sized in self._sizes.items():
-            cells = set(variables_of(*words_in(sized.array))) - {size}
+            cells = set(variables_of(*reading.words_in(sized.array))) - {size}
             staged = [*self._dists, *(x for x in self._after if isinstance(x, Expr)), *self._sizes]
             self._link(Order([size], [x for x in staged if cells & set(variables_of(x))]))
 

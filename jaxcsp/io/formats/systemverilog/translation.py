@@ -32,12 +32,15 @@ def translate(design: Design, state: Mapping[str, Any]) -> Model:
             reading.notices.append((function, "post_randomize is not run on the samples"))
     for where, remark in reading.notices:
         design.notice(where, remark)
+    # A member that no constraint reads is no variable, and any value will do for it.
+    known = reading.taken | {
+        prefix + member.name
+        for this, prefix in reading.prefixes.items()
+        for member in members(this.type, "ClassProperty")
+    }
     for name in state:
-        # A member that no constraint reads is no variable, and any value will do for it.
-        if name not in reading.model and name not in (
-            x.name for x in members(design.top, "ClassProperty")
-        ):
-            reading.model[name]
+        if name not in known:
+            reading.model[name]  # Its error says what the name may have meant.
     return reading.model
 
 

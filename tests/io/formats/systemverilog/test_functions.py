@@ -37,6 +37,9 @@ BODIES = {
     "a queue that grows": """int q[$]; foreach (x[i]) if (x[i]) q.push_back(i); q.push_front(7);
         return 100 * q.size() + 10 * q[$] + q.sum();""",
     "a queue's slice": "int q[$] = {1, 2, x}; q = {q[1:$], q[2:7]}; f = 99 * q.size() + q.sum();",
+    "find": """int a[3] = '{x[1:0], x[3:2], x[5:4]}, q[$] = a.find(v) with (v > 1);
+        f = q.size() + 4 * q[1]; q = a.find_last_index with (item == 1); f += 16 * q.sum();
+        q = a.find_first with (item); f += 64 * q[0];""",
     "reverse": "int a[3] = '{x, 2, 3}; a.reverse(); return a[0] + 10 * a[2];",
     "sort": """int a[3:1] = '{x[1:0], x[3:2], x[5:4]}; a.sort(); f = a[3] + 4 * a[2]; a.rsort();
         f += 16 * a[3];""",

@@ -57,6 +57,16 @@ COUNTS = {
         " function new(); foreach (o[j]) o[j] = new; endfunction endclass",
         3 * 16,
     ),
+    "disable soft reaches into an object": (
+        "class item; rand bit [1:0] x; constraint k { soft x == 1; } endclass"
+        " class c; rand item o = new; constraint k { disable soft o; } endclass",
+        4,
+    ),
+    "an object is random though state holds it first": (
+        ITEM + "class c; rand struct { item h; } s; rand item o = new; constraint k { o.x < 3; }"
+        " function new(); s.h = o; endfunction endclass",
+        3,
+    ),
     "a size and a cell in one constraint": (
         "rand bit [1:0] q[] = new[5]; constraint k { q.size() == 2 && q[0] == 1; }",
         4,
@@ -118,6 +128,12 @@ def test_an_inline_constraint_has_wildcards(read):
         ("rand bit [1:0] a[2];", {"a[1]": 3}, 4),
         ("rand bit [1:0] q[]; constraint k { q.size() < 3; }", {"q[1]": 0}, 4),
         ('rand bit [1:0] x; string s; constraint k { s == "y" -> x == 0; }', {"s": "y"}, 1),
+        (
+            "class a; int read, unread; endclass"
+            " class c; a h = new; rand bit [1:0] x; constraint k { x < h.read; } endclass",
+            {"h.read": 2, "h.unread": 1},
+            2,
+        ),
         ("rand bit [1:0] x; real r; constraint k { x < r; }", {"r": "2.5"}, 3),
     ],
 )
@@ -128,6 +144,38 @@ def test_state_is_given(read, text, state, count):
 def test_a_soft_dist_that_allows_every_value_is_disabled(read):
     m = read("rand bit x; constraint k { soft x dist {0 := 1, 1 := 9}; disable soft x; }")
     assert 420 < csp.sample(m, 0, 1000)["x"].sum() < 580
+
+
+@pytest.mark.parametrize(("order", "share"), [("o before s", 1 / 4), ("s before o", 5 / 8)])
+def test_solve_before_names_an_object(read, order, share):
+    m = read(
+        ITEM + "class c; rand item o = new; rand bit s;"
+        f" constraint k {{ s -> o.x == 0; solve {order}; }} endclass"
+    )
+    assert (csp.sample(m, 0, 2000)["o.x"] == 0).mean() == pytest.approx(share, abs=0.05)
+
+
+def test_a_size_comes_before_the_stages_of_its_objects(read):
+    m = read(
+        "class item; rand bit [2:0] x, y; constraint k { solve x before y; } endclass"
+        " class c; rand item o[]; constraint k { o.size() < 2; }"
+        " function new(); o = new[1]; o[0] = new; endfunction endclass"
+    )
+    assert csp.sample(m, 0, 2000)["o.size"].mean() == pytest.approx(1 / 2, abs=0.05)
+
+
+def test_the_mode_of_one_handle_in_an_array_is_refused(read):
+    with pytest.raises(csp.InputError, match="mode of o"):
+        read(
+            ITEM + "class c; rand item o[2]; function new(); foreach (o[i]) o[i] = new;"
+            " o[1].rand_mode(0); endfunction endclass"
+        )
+
+
+@pytest.mark.parametrize(("subject", "value"), [("x", 7), ("(~x)", 0)])
+def test_all_ones_in_a_dist_is_as_wide_as_its_subject(read, subject, value):
+    m = read(f"rand bit [2:0] x; constraint k {{ {subject} dist {{[0:'1-1'b1] :/ 4, '1 :/ 6}}; }}")
+    assert (csp.sample(m, 0, 2000)["x"] == value).mean() == pytest.approx(0.6, abs=0.05)
 
 
 def test_an_inherited_post_randomize_is_mentioned(read):

@@ -147,6 +147,8 @@ class Builtins(Expressions):
             values = (bv.choose(there, cell.value, cells[0].value) for there, cell in present)
             extreme = (bv.minimum if name == "min" else bv.maximum)(*values)
             return Unpacked((replace(cells[0], raw=extreme),))
+        if name.startswith("find"):
+            return self._find(node, array, name)
         if name in ("first", "last", "next", "prev"):
             return self._step(name, array.keys or (), arguments[1])
         if name in ("insert", "pop_back", "pop_front", "delete"):
@@ -180,18 +182,32 @@ class Builtins(Expressions):
         ):
             yield _as_index(index), item, exists
 
-    def _reduction(self, node: Any, array: Unpacked, operator: str, unit: int) -> Vector:
+    def _with(self, node: Any, index: Value, item: Value, exists: Truth) -> Value:
+        """What a method's `with` clause makes of an item."""
         clause = node.subroutine.extraInfo
+        if getattr(clause, "iterExpr", None) is None:
+            return item
+        self.store[Slot(self.frame, clause.iterVar)] = item
+        self.store[Slot(self.frame, clause.iterVar, True)] = index
+        with self.needs() as needs, self.assuming(exists):
+            value = self.evaluate(clause.iterExpr)
+        self.need(bv.implies(exists, bv.both(*needs)))
+        return value
+
+    def _find(self, node: Any, array: Unpacked, name: str) -> Value:
+        entries, found = list(self.iterate(array, node.arguments[0].type)), Unpacked(())
+        for index, item, exists in entries[:: -1 if "last" in name else 1]:
+            test = bv.both(exists, packed(self._with(node, index, item, exists)).is_true)
+            wanted = self.converted(index if "index" in name else item, node.type.arrayElementType)
+            found = unpacked(merged(test, _pushed(found, wanted, True), found))
+        is_single = "first" in name or "last" in name
+        return sized(found.items, bv.minimum(found.size, 1)) if is_single else found
+
+    def _reduction(self, node: Any, array: Unpacked, operator: str, unit: int) -> Vector:
         neutral = Vector(unit, node.type.bitWidth, node.type.isSigned)
         terms = []
         for index, item, exists in self.iterate(array, node.arguments[0].type):
-            if getattr(clause, "iterExpr", None) is not None:
-                self.store[Slot(self.frame, clause.iterVar)] = item
-                self.store[Slot(self.frame, clause.iterVar, True)] = index
-                with self.needs() as needs, self.assuming(exists):
-                    item = self.evaluate(clause.iterExpr)
-                self.need(bv.implies(exists, bv.both(*needs)))
-            term = packed(self.converted(item, node.type))
+            term = packed(self.converted(self._with(node, index, item, exists), node.type))
             is_harmless = term.is_plain and _rests_at(term.value, neutral.value, array, exists)
             terms.append(term if is_harmless else packed(merged(exists, term, neutral)))
         if operator == "Add" and all(term.is_plain for term in terms):
