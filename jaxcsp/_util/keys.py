@@ -84,6 +84,6 @@ def _mixers(purpose: int) -> tuple[Any, Any]:
     return words[0] | np.uint32(1), words[1:]
 
 
-def generator(key: Any) -> np.random.Generator:
+def generator(key: Any) -> "np.random.Generator":
     """A generator for choices that are made on the host."""
     return np.random.default_rng(np.asarray(key).tolist())

@@ -24,7 +24,6 @@ from jaxcsp.io.formats import detect
 from jaxcsp.io.samples.indices import OwnIndices
 from jaxcsp.io.samples.reading import Batch, read_samples
 from jaxcsp.model import Model
-from jaxcsp.tuning import load_weights
 
 Command = Callable[..., None]
 
@@ -75,7 +74,7 @@ class Problem:
     def source(self) -> Model | csp.Sampler:
         """What FILE holds, with the weights of --weights."""
         source = self._read()
-        return source if self.weights is None else load_weights(source, self.weights)  # type: ignore[type-var]
+        return source if self.weights is None else csp.tuning.load_weights(source, self.weights)  # type: ignore[type-var]
 
     def _read(self) -> Model | csp.Sampler:
         Budget.of(self.memory, 1.0 if self.effort is None else self.effort)  # fail before reading

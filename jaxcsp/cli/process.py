@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 from jaxcsp._util.files import clean_up
+from jaxcsp.cli.cache import keep_compilations
 from jaxcsp.cli.root import Status, root
 
 
@@ -24,6 +25,7 @@ def main() -> NoReturn:
         if getattr(sys, stream) is None:  # A daemon may start us with it closed.
             setattr(sys, stream, open(os.devnull, mode))  # noqa: SIM115
     _end_on_signals()
+    keep_compilations()
     status = _run()
     # The interpreter would spend a good part of a short run on taking JAX apart.
     atexit._run_exitfuncs()

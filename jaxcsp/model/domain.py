@@ -79,7 +79,14 @@ class Domain:
     @cached_property
     def values(self) -> Ints:
         """Every value, in rising order."""
-        return exact_array(self)
+        if (
+            self.size <= 8 * len(self.intervals)
+            or exact_dtype(self.lo, self.hi, self.step) is object
+        ):
+            return exact_array(self)
+        return np.concatenate(
+            [np.arange((hi - lo) // self.step + 1) * self.step + lo for lo, hi in self.intervals]
+        )
 
     def __iter__(self) -> Iterator[int]:
         for lo, hi in self.intervals:

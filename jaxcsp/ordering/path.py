@@ -7,8 +7,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from opt_einsum.paths import greedy
-
 from jaxcsp.network.constraints import cells
 
 Scope = tuple[int, ...]
@@ -132,6 +130,8 @@ def _pairs(scopes: Sequence[Scope], variable: int, sizes: Sequence[int]) -> list
     if len(scopes) == 2:
         return [(0, 1)]
     kept = {v for scope in scopes for v in scope}
+    from opt_einsum.paths import greedy  # slow to import, and most runs never get here
+
     path = greedy(
         [frozenset(scope) for scope in scopes],
         frozenset(kept - {variable}),
