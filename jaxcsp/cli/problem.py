@@ -108,6 +108,12 @@ class Problem:
         # The reader counts cells from 0.
         return {k: text for k, text in values.items() if not (self.own_indices and "[" in k)}
 
+    def _is_read(self, setting: str) -> bool:
+        """Whether it sets a member that is no variable, which only the reader has a use for."""
+        name = setting.partition("=")[0].strip()
+        is_class = self._may_have_macros and not self.is_compiled
+        return is_class and name in self._state and name not in self.model
+
     @property
     def _may_have_macros(self) -> bool:
         named = _is_systemverilog(self.file, self.input_format)
@@ -128,7 +134,7 @@ class Problem:
             self._remark_on(names)
             options[name] = [self.from_user(each) for each in names]
         if self.given:
-            options["given"] = self.assignment(self.given)
+            options["given"] = self.assignment([x for x in self.given if not self._is_read(x)])
         return options
 
     @cached_property

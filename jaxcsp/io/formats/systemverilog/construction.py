@@ -5,7 +5,7 @@ be worked out, such as `$urandom`, becomes unknown, and is an error only if a co
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -34,6 +34,7 @@ from jaxcsp.io.formats.systemverilog.evaluation.values import (
     integer,
     leaves,
 )
+from jaxcsp.io.formats.systemverilog.given import parsed
 from jaxcsp.model import Expr, Model
 
 _MODES = ("rand_mode", "constraint_mode")
@@ -50,6 +51,10 @@ def mode_of(this: Instance, member: Any) -> Slot:
     return Slot(None if is_static else this, member, True)
 
 
+def standing_in(name: str, kind: Any) -> str:
+    return f"{name} is null after construction, so a new {kind} stands in"
+
+
 def blocks(kind: Any) -> list[Any]:
     """The constraint blocks of a class, weakest first. A child's replaces its parent's."""
     found: dict[str, Any] = {}
@@ -64,11 +69,53 @@ class BoundAgain(Exception):
 
 
 class Construction(Calls):
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, given: Mapping[str, Any]) -> None:
         super().__init__(design)
         self._unknowns = Model()
         self._prepared: set[Instance] = set()
-        self.top = self.made(design.top)
+        self._is_preparing = False
+        self.taken: set[str] = set()
+        """The members whose given values have been used."""
+        self.top = self._constructed(design.top, None)
+        for name, value in given.items():
+            self._give(name, value)
+        self._prepare(self.top)
+
+    def _give(self, name: str, value: Any) -> None:
+        """A testbench sets members before it calls `randomize()`, so `pre_randomize` sees them."""
+        *path, last = name.split(".")
+        this: Value = self.top
+        for part in path:
+            slot = self._named(this, part)
+            this = self._held(slot) if slot and slot.symbol.type.isClass else None
+        if (slot := self._named(this, last)) is not None:
+            self.taken.add(name)
+            try:
+                self.write(slot, parsed(value, slot.symbol.type, name))
+            except InputError as error:
+                raise self.design.error(slot.symbol, error.cause) from None
+
+    def _named(self, this: Value, name: str) -> Slot | None:
+        member = this.type.find(name) if isinstance(this, Instance) else None
+        is_variable = member is not None and member.kind.name == "ClassProperty"
+        return self.slot(member, this) if is_variable else None
+
+    def _held(self, slot: Slot) -> Value:
+        """A testbench fills in handles such as `cfg` from outside, so a new object stands in."""
+        if self.stored(slot) is None:
+            name, kind = slot.symbol.name, slot.symbol.type
+            self.design.notice(slot.symbol, standing_in(name, kind))
+            is_preparing, self._is_preparing = self._is_preparing, False
+            self.write(slot, self._constructed(kind, None))
+            self._is_preparing = is_preparing
+        return self.stored(slot)
+
+    def _member_access(self, node: Any) -> Value:
+        if self._is_preparing and node.value.kind.name == "NamedValue" and node.value.type.isClass:
+            handle = node.value.symbol
+            if handle.kind.name == "ClassProperty" and _is_state(handle):
+                self._held(self.slot(handle, self.frame.this))
+        return super()._member_access(node)
 
     def made(self, kind: Any) -> Instance:
         """A new object, with the constructor's default arguments, that is ready to randomize."""
@@ -81,7 +128,9 @@ class Construction(Calls):
             return
         self._prepared.add(this)
         if (function := method(this.type, "pre_randomize")) is not None:
+            self._is_preparing = True
             self.called(function, this, [])
+            self._is_preparing = False
         for member in members(this.type, "ClassProperty"):
             if member.randMode != STATE:
                 for item, _ in leaves(self.stored(self.slot(member, this))):

@@ -13,7 +13,7 @@ from jaxcsp.errors import InputError
 from jaxcsp.io.formats import bitvectors as bv
 from jaxcsp.io.formats import limits
 from jaxcsp.io.formats.bitvectors import Integer, Truth
-from jaxcsp.io.formats.systemverilog.construction import Construction, mode_of
+from jaxcsp.io.formats.systemverilog.construction import Construction, mode_of, standing_in
 from jaxcsp.io.formats.systemverilog.evaluation.calls import STATE, Calls, has_flag, members
 from jaxcsp.io.formats.systemverilog.evaluation.memory import Frame, Slot
 from jaxcsp.io.formats.systemverilog.evaluation.values import (
@@ -77,7 +77,7 @@ class Members(Calls):
         self.sized: list[Sized] = []
         self.cyclic: list[Variable] = []
         self.notices: list[tuple[Any, str]] = []
-        self.taken: set[str] = set()
+        self.taken = set(heap.taken)
         """The members whose given values have been used."""
         self._heap, self._given = heap, given
         self._values: dict[Slot, Value] = {}
@@ -236,7 +236,7 @@ class Members(Calls):
                 return None
             if mode != STATE and any(kind.isMatching(holder) for holder in self._holders):
                 raise InputError(f"a constraint reads through {name}, which is null")
-            self._note(f"{self._member.name} is null after construction, so a new {kind} stands in")
+            self._note(standing_in(self._member.name, kind))
             value = self._heap.made(kind)
         self.prefixes.setdefault(value, name + ".")
         if mode != STATE and value not in self._random:

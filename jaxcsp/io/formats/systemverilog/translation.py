@@ -12,7 +12,7 @@ from jaxcsp.io.formats import bitvectors as bv
 from jaxcsp.io.formats.systemverilog.constraints import Constraints
 from jaxcsp.io.formats.systemverilog.construction import BoundAgain, Construction
 from jaxcsp.io.formats.systemverilog.design import Design
-from jaxcsp.io.formats.systemverilog.evaluation.calls import members, method
+from jaxcsp.io.formats.systemverilog.evaluation.calls import method
 from jaxcsp.io.formats.systemverilog.evaluation.values import MOST_CELLS
 from jaxcsp.io.formats.systemverilog.members import Findings, ReadAgain, Sized
 from jaxcsp.io.formats.systemverilog.ordering import Ordering
@@ -32,14 +32,9 @@ def translate(design: Design, state: Mapping[str, Any]) -> Model:
             reading.notices.append((function, "post_randomize is not run on the samples"))
     for where, remark in reading.notices:
         design.notice(where, remark)
-    # A member that no constraint reads is no variable, and any value will do for it.
-    known = reading.taken | {
-        prefix + member.name
-        for this, prefix in reading.prefixes.items()
-        for member in members(this.type, "ClassProperty")
-    }
     for name in state:
-        if name not in known:
+        # A member that no constraint reads is no variable.
+        if name not in reading.taken:
             reading.model[name]  # Its error says what the name may have meant.
     return reading.model
 
@@ -48,7 +43,7 @@ def _last_reading(design: Design, state: Mapping[str, Any]) -> Constraints:
     heap, findings = None, Findings()
     while True:
         try:
-            heap = heap or Construction(design)
+            heap = heap or Construction(design, state)
             reading = Constraints(heap, findings, state)
             _impose(reading)
             _find_shapes(reading)

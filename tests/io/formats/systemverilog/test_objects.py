@@ -1,8 +1,10 @@
 """Objects, their construction, and what testbenches write though slang holds it illegal."""
 
 import pytest
+from click.testing import CliRunner
 
 import jaxcsp as csp
+from jaxcsp.cli.root import root
 
 ITEM = "class item; rand bit [1:0] x; endclass "
 BELOW_N = "rand bit [2:0] x; constraint k { x < n; }"
@@ -176,6 +178,27 @@ def test_the_mode_of_one_handle_in_an_array_is_refused(read):
 def test_all_ones_in_a_dist_is_as_wide_as_its_subject(read, subject, value):
     m = read(f"rand bit [2:0] x; constraint k {{ {subject} dist {{[0:'1-1'b1] :/ 4, '1 :/ 6}}; }}")
     assert (csp.sample(m, 0, 2000)["x"] == value).mean() == pytest.approx(0.6, abs=0.05)
+
+
+@pytest.mark.parametrize(("state", "count"), [({}, 2), ({"cfg.top": 3, "more": 2}, 8)])
+def test_pre_randomize_sees_what_is_given(read, state, count):
+    with pytest.warns(csp.Notice, match="a new a stands in"):
+        m = read(
+            f"class a; int top = 1; endclass class c; a cfg; int n, more; {BELOW_N}"
+            " function void pre_randomize(); n = 2 * cfg.top + more; endfunction endclass",
+            state=state,
+        )
+    assert csp.compile(m).count == count
+
+
+def test_the_command_gives_members_that_are_no_variables(tmp_path):
+    path = tmp_path / "c.sv"
+    path.write_text(
+        'class c; int n, half; string name; rand bit [2:0] x; constraint k { x < n; name == "a"; }'
+        " function void pre_randomize(); n = 2 * half; endfunction endclass"
+    )
+    settings = ["--given", "half=3", "--given", "name=a"]
+    assert CliRunner().invoke(root, ["count", str(path), *settings]).stdout == "6\n"
 
 
 def test_an_inherited_post_randomize_is_mentioned(read):
