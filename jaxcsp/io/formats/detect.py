@@ -10,7 +10,8 @@ from jaxcsp.io.formats.source import Source
 
 FORMATS = (
     *("dimacs", "wcnf", "wcsp", "uai", "uai-pgmpy", "uai-pyagrum", "bif"),
-    *("xcsp", "flatzinc", "minizinc", "systemverilog", "smtlib", "csv", "python"),
+    *("xcsp", "flatzinc", "minizinc", "systemverilog", "smtlib", "uvl", "featureide"),
+    *("csv", "python"),
 )
 COMPRESSIONS = {".gz": "gzip", ".xz": "lzma", ".lzma": "lzma", ".bz2": "bz2"}
 
@@ -24,6 +25,7 @@ _COMMENTS = re.compile(r"(?:\s+|[#%].*|//.*|/\*(?s:.*?)\*/)*")
 _FOREIGN_COMMENTS = re.compile(r"(?:\s+|c(?!\S).*|;.*|\*(?!\s*#variable=).*|\\.*)*")
 _HEAD = 1 << 16
 _STARTS = {
+    "uvl": r"(namespace[ \t]+[^\n;{]+|include(?!\s*[\"'])|imports|features)[ \t]*(\n|/[/*])",
     "systemverilog": r"`[a-z]\w*\b|(import\s+\w+\s*::|typedef\s|(local)?param(eter)?\s[^;]*=)[^;]*;"
     r"|((virtual|interface)\s+)?(class|package|module|program|interface)\s+((automatic|static)\s+)?"
     r"\w+\s*(;|#\s*\(|\(|(extends|implements|import)\s)",
@@ -33,6 +35,9 @@ _STARTS = {
     "flatzinc": r"(predicate|var|array|constraint|solve|include|par|function|set\s+of)"
     r'[\s\["][^;=\n]*[:("]|(int|bool|float)\s*:|solve\s+satisfy|enum\s+\w+\s*[=;]',
 }
+_FEATUREIDE = re.compile(
+    r"(?s)(\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>]*>)*+<(featureModel|extendedFeatureModel)[\s/>]"
+)
 _SMTLIB = re.compile(r"\(\s*(set-(logic|info|option)|declare-\w+|define-\w+|assert|push)[\s(]")
 _DIMACS = re.compile(r"(?im)^[ \t]*p[ \t]+[a-z]*cnf\+?[ \t]+-?[0-9]")
 _FILE_LIST = re.compile(r"(?im)\.(s?vh?|f)\s*$")
@@ -50,6 +55,12 @@ def named(format: str) -> str:
     if found is None:
         raise InputError(f"{shown(format)} is not a format; choose from {', '.join(FORMATS)}")
     return found
+
+
+def format_of(source: Source, chosen: str | None = None) -> str:
+    """Two formats are XML, and only their content tells them apart."""
+    format = chosen or by_extension(source.name) or by_content(source)
+    return "featureide" if format == "xcsp" and _FEATUREIDE.match(source.text) else format
 
 
 def by_extension(name: str) -> str | None:
@@ -95,7 +106,7 @@ def by_content(source: Source) -> str:
         return "csv"
     raise InputError(
         "cannot tell the file's format. Give it one of the extensions .cnf, .wcnf, .wcsp, .uai,"
-        " .bif, .xml, .fzn, .mzn, .sv, .smt2, .csv and .py, or name the format"
+        " .bif, .xml, .fzn, .mzn, .sv, .smt2, .uvl, .csv and .py, or name the format"
     )
 
 

@@ -20,7 +20,6 @@ _FORMATS = [
     ("a Hugin network", "net", r"net\s*\{", _BIF),
     ("a Netica network", "dne dnet", r"bnet\s+\w+\s*\{", _BIF),
     ("a GeNIe network", "dsl xdsl", r"net\s+\w+\s*\{", _BIF),
-    ("a UVL feature model", "uvl", r"(namespace[ \t]+\S+\s+)?features[ \t]*\n[ \t]+\S", _CNF),
     ("MiniZinc data", "dzn", r"(?!)", "give it as data, with its .mzn model"),
     ("JSON", "json cfn", r'(\[\s*)?\{\s*"', ""),
 ]
@@ -28,7 +27,6 @@ _XML_ROOTS = {
     "BIF": ("an XMLBIF network", _BIF),
     "smile": ("a GeNIe network", _BIF),
     "ANALYSISNOTEBOOK": ("an XBN network", _BIF),
-    "featureModel": ("a FeatureIDE feature model", "export it as DIMACS"),
     "feature_model": ("a SPLOT feature model", _CNF),
 }
 

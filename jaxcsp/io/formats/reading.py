@@ -41,7 +41,7 @@ def read(
     """The model in a problem file, which may be compressed. "-" is standard input.
 
     `format` is one of dimacs, wcnf, wcsp, uai, uai-pgmpy, uai-pyagrum, bif, xcsp, flatzinc,
-    minizinc, systemverilog, smtlib, csv and python.
+    minizinc, systemverilog, smtlib, uvl, featureide, csv and python.
     By default the extension decides, or else the content. `evidence` is a UAI evidence file, and
     `data` lists MiniZinc data files. `define` gives its parameters values, as in `{"n": 8}`; text
     there is MiniZinc's syntax. `projection=False` ignores the file's own projection.
@@ -63,7 +63,7 @@ def read(
     source = open_source(path, encoding)
     data_files = _listed(data)
     with source.located():
-        chosen = chosen or detect.by_extension(source.name) or detect.by_content(source)
+        chosen = detect.format_of(source, chosen)
         if evidence is not None and not chosen.startswith(("uai", "wcsp")):
             raise InputError(f"evidence goes with a UAI or WCSP file, and this one is {chosen}")
         if data_files and chosen != "minizinc":
@@ -117,6 +117,8 @@ def parse(
             model: Model = reader(source, projection, headerless=format == "wcnf")
         elif format == "systemverilog":
             model = reader(source, options)
+        elif format == "uvl":
+            model = reader(source, options and options.encoding)
         elif layout:
             model = reader(source, layout)
         else:

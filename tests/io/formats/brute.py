@@ -22,7 +22,7 @@ def parsed(name, text, **options):
     """The model in `text`, as if it were a file of this name."""
     source = from_bytes(name, text.encode() if isinstance(text, str) else text)
     with source.located():
-        format = detect.by_extension(name) or detect.by_content(source)
+        format = detect.format_of(source)
     return parse(source, format, **options)
 
 

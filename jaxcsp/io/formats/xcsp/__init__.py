@@ -1,14 +1,14 @@
 """XCSP, the XML format of the constraint solver competitions, in versions 2.1 and 3."""
 
 from jaxcsp.errors import InputError
-from jaxcsp.io.formats import foreign
+from jaxcsp.io.formats import foreign, xml_tree
 from jaxcsp.io.formats.source import Source
-from jaxcsp.io.formats.xcsp import document, version2, version3
+from jaxcsp.io.formats.xcsp import version2, version3
 from jaxcsp.model import Model
 
 
 def read(source: Source) -> Model:
-    root = document.parse(source)
+    root = xml_tree.parse(source)
     source.line = root.line
     if root.tag != "instance":
         raise InputError(

@@ -8,8 +8,8 @@ from typing import Any
 from jaxcsp.errors import InputError, shown
 from jaxcsp.io.formats import constraints, limits, numbers
 from jaxcsp.io.formats.xcsp import intension, values
-from jaxcsp.io.formats.xcsp.document import Element
 from jaxcsp.io.formats.xcsp.variables import Variables
+from jaxcsp.io.formats.xml_tree import Element
 from jaxcsp.model import Expr
 from jaxcsp.model.expression import node
 

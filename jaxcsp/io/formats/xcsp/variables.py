@@ -9,7 +9,7 @@ import numpy as np
 from jaxcsp.errors import InputError, shown
 from jaxcsp.io.formats import limits, numbers
 from jaxcsp.io.formats.xcsp import values
-from jaxcsp.io.formats.xcsp.document import Element
+from jaxcsp.io.formats.xml_tree import Element
 from jaxcsp.model import Domain, Expr, Model, Variable, functions
 from jaxcsp.model.expression import constant, flatten
 

@@ -11,7 +11,7 @@ from jaxcsp.io.formats import arithmetic, constraints, limits, numbers
 from jaxcsp.io.formats.costs import Costs
 from jaxcsp.io.formats.source import Source
 from jaxcsp.io.formats.xcsp import intension, values
-from jaxcsp.io.formats.xcsp.document import Element
+from jaxcsp.io.formats.xml_tree import Element
 from jaxcsp.model import Expr, Model, functions
 from jaxcsp.model.expression import condition, conjunction, constant
 

@@ -6,9 +6,9 @@ from jaxcsp.errors import InputError, shown
 from jaxcsp.io.formats import arithmetic, constraints, limits
 from jaxcsp.io.formats.source import Source
 from jaxcsp.io.formats.xcsp import catalogue
-from jaxcsp.io.formats.xcsp.document import Element
 from jaxcsp.io.formats.xcsp.parts import Part, Template
 from jaxcsp.io.formats.xcsp.variables import Variables
+from jaxcsp.io.formats.xml_tree import Element
 from jaxcsp.model import Model, functions
 
 # Any other attribute might change what its element means, so it is refused.
