@@ -27,6 +27,7 @@ def compile(model: Model, *, count: bool = True, **options: Unpack[Options]) -> 
             good as the bound. They are equally likely, unless `sigma` is given too.
         log_weights: other values for named weights, such as those that `tune` found.
         memory, effort: the budget: "4GB" and 1, which is about a minute, unless given.
+        device_memory: the budget on each accelerator: all that JAX may use there, unless given.
         order: variables to draw first, in this order; they are eliminated last.
         path: "dense" or "sparse", to overrule the planner.
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from jaxcsp.errors import InputError, TooLarge, shown
 
@@ -17,11 +17,13 @@ ADVICE = (
     " or sample with method `auto`"
 )
 
+Size = int | float | str
+
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 _listener: ContextVar[Callable[[str, float], None] | None] = ContextVar("listener", default=None)
 
 
-def parse_memory(memory: int | float | str) -> int:
+def parse_memory(memory: Size) -> int:
     """Bytes in a size such as "4GB", "512 MiB" or 1000000."""
     size = math.nan
     if isinstance(memory, str):
@@ -51,14 +53,31 @@ class Budget:
     """Bytes that may be held at once, and work that may be done in all."""
 
     memory: int = 4_000_000_000
+    """On the host."""
     effort: float = 1.0
+    device_memory: int | None = None
+    """On each device. None if the devices have no memory apart from the host's."""
 
     @staticmethod
-    def of(memory: int | float | str | None = None, effort: float = 1.0) -> "Budget":
-        """The budget that a user's `memory` and `effort` arguments stand for."""
+    def of(memory: Size | None = None, effort: float = 1.0, device: Size | None = None) -> "Budget":
+        """The budget that a user's `memory`, `effort` and `device_memory` stand for."""
         if not isinstance(effort, int | float) or not effort > 0:
             raise InputError(f"effort must be a positive number, not {shown(effort)}")
-        return Budget(Budget.memory if memory is None else parse_memory(memory), float(effort))
+        return Budget(
+            Budget.memory if memory is None else parse_memory(memory),
+            float(effort),
+            None if device is None else parse_memory(device),
+        )
+
+    @property
+    def on_device(self) -> int:
+        """The bytes for arrays that only kernels touch."""
+        return self.device_memory or self.memory
+
+    @property
+    def on_both(self) -> int:
+        """The bytes for tables that the host builds and kernels read."""
+        return min(self.memory, self.on_device)
 
     @property
     def work(self) -> float:
@@ -66,10 +85,11 @@ class Budget:
 
     def share(self, fraction: float) -> "Budget":
         """All the memory, and a fraction of the effort."""
-        return Budget(self.memory, self.effort * fraction)
+        return replace(self, effort=self.effort * fraction)
 
     def __str__(self) -> str:
-        return f"{format_bytes(self.memory)} at effort {self.effort:g}"
+        device = f" ({format_bytes(self.on_device)} on a device)" if self.device_memory else ""
+        return f"{format_bytes(self.memory)}{device} at effort {self.effort:g}"
 
     def refusal(self, needed: str, advice: str = ADVICE) -> TooLarge:
         return TooLarge(needed, str(self), advice)
@@ -78,6 +98,13 @@ class Budget:
         """Refuse a task before it allocates more than the budget."""
         if size > self.memory:
             raise self.refusal(f"{task} needs {format_bytes(size)}")
+
+    def hold_on_both(self, size: float, task: str) -> None:
+        """As `hold`, for what the host lays out and a device then gets."""
+        self.hold(size, task)
+        if size > self.on_device:
+            needed = f"{task} needs {format_bytes(size)} on a device"
+            raise self.refusal(needed, "raise `device_memory`, or run on the processor")
 
 
 class Meter:

@@ -72,6 +72,11 @@ COMPILE_OPTIONS = [
     ),
     click.option("--memory", metavar="SIZE", help="The memory budget.  [default: 4GB]"),
     click.option(
+        "--device-memory",
+        metavar="SIZE",
+        help="The memory budget on each accelerator.  [default: as --memory]",
+    ),
+    click.option(
         "--effort",
         type=float,
         metavar="E",

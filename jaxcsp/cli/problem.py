@@ -30,7 +30,17 @@ Command = Callable[..., None]
 _READING = ("evidence", "no_projection", "data", "define", "input_format", "encoding")
 _SYSTEMVERILOG = ("top", "include", "file_list", "inline")
 _GIVEN = re.compile(r"(?<=^given ).*?(?= = )")
-_COMPILING = ("sigma", "project", "gap", "objective_bound", "memory", "effort", "order", "path")
+_COMPILING = (
+    "sigma",
+    "project",
+    "gap",
+    "objective_bound",
+    "memory",
+    "device_memory",
+    "effort",
+    "order",
+    "path",
+)
 
 
 @dataclass
@@ -58,6 +68,7 @@ class Problem:
     gap: int | None = None
     objective_bound: int | None = None
     memory: str | None = None
+    device_memory: str | None = None
     effort: float | None = None
     order: Sequence[str] | None = None
     path: str | None = None
@@ -77,7 +88,8 @@ class Problem:
         return source if self.weights is None else csp.tuning.load_weights(source, self.weights)  # type: ignore[type-var]
 
     def _read(self) -> Model | csp.Sampler:
-        Budget.of(self.memory, 1.0 if self.effort is None else self.effort)  # fail before reading
+        effort = 1.0 if self.effort is None else self.effort
+        Budget.of(self.memory, effort, self.device_memory)  # fail before reading
         if self.is_compiled:
             self._refuse(*_READING, *_SYSTEMVERILOG, *_COMPILING)
             if self.sources:

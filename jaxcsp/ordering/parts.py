@@ -27,7 +27,7 @@ class Tensors:
     def fits(self, budget: Budget) -> bool:
         return (
             self.path is not None
-            and self.path.memory() <= budget.memory
+            and self.path.memory() <= budget.on_device
             and self.path.work <= budget.work
         )
 
@@ -111,7 +111,9 @@ class Part:
             tree = narrowest_tree([*self.variables, *helpers], scopes, network.sizes, self.budget)
         if tree.log_cells > math.log2(self.budget.work):
             return Tensors(network, tree, None)
-        path = sliced_path(scopes, tree.order, network.sizes, self.budget.memory, self.budget.work)
+        path = sliced_path(
+            scopes, tree.order, network.sizes, self.budget.on_device, self.budget.work
+        )
         return Tensors(network, tree, path)
 
 

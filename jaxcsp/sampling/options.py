@@ -29,6 +29,7 @@ class Options(TypedDict, total=False):
     objective_bound: int | None
     log_weights: Mapping[str, Any] | None
     memory: int | float | str | None
+    device_memory: int | float | str | None
     effort: float
     order: Iterable[str | Expr] | None
     path: Choice
@@ -53,10 +54,7 @@ def prepare(
         compilation = compilation_of(model)
         problem = compilation.problem.given(options.get("given") or {})
         return decided(problem if keep_state else problem.with_defaults()), compilation.strategy
-    memory = options.get("memory")
-    budget = Budget.of(
-        devices.default_memory() if memory is None else memory, options.get("effort", 1.0)
-    )
+    budget = _budget(options)
     problem = Problem.of(model, budget, options.get("given"), options.get("project"))
     strategy = _strategy(model, options.get("order"), options.get("path", "auto"))
     gap, bound, sigma = options.get("gap"), options.get("objective_bound"), options.get("sigma")
@@ -79,6 +77,15 @@ def prepare(
             ceilings = (found.cost + int(gap), problem.ceiling)
             problem = replace(problem, ceiling=min(each for each in ceilings if each is not None))
     return problem, strategy
+
+
+def _budget(options: Options) -> Budget:
+    """An accelerator has its own memory, but a `memory` that is given alone bounds that too."""
+    memory, device = options.get("memory"), options.get("device_memory")
+    budget = Budget.of(memory, options.get("effort", 1.0), device)
+    if device is None and (own := devices.default_memory()):
+        return replace(budget, device_memory=own if memory is None else min(own, budget.memory))
+    return budget
 
 
 def _strategy(model: Model, order: Iterable[str | Expr] | None, path: Choice) -> Strategy:

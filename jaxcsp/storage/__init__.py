@@ -24,6 +24,7 @@ def save(compiled: Compiled, path: Path) -> None:
         "model": models.put_model(problem.model, arrays),
         "options": {
             "memory": archive.put_integer(problem.budget.memory),
+            "device_memory": archive.put_integer(problem.budget.device_memory),
             "effort": min(problem.budget.effort, 1e300),
             "order": strategy.order,
             "path": strategy.path,
@@ -55,11 +56,11 @@ def _restore(stored: dict[str, Any], arrays: archive.Reader) -> Compiled:
         names = [field["name"] for field in stored["codec"]["fields"]]
         stored = {**stored, "names": names, "count": None, "plan": None}
     model, options = models.get_model(stored["model"], arrays), stored["options"]
-    budget = Budget.of(archive.get_integer(options["memory"]), options["effort"])
-    ceiling, count = (
+    ceiling, count, device = (
         None if number is None else archive.get_integer(number)
-        for number in (options["ceiling"], stored["count"])
+        for number in (options["ceiling"], stored["count"], options.get("device_memory"))
     )
+    budget = Budget.of(archive.get_integer(options["memory"]), options["effort"], device)
     if (count or 0) < 0 or not all(name in model for name in stored["names"]):
         raise ValueError("its count or its names are not those of its model")
     problem = Problem(model, stored["names"], budget, options["dropped"], ceiling)

@@ -38,7 +38,8 @@ class ExactAttempts:
 
     def if_tensors_fit(self, budget: Budget) -> Solved:
         paths = dense_paths(lower(self.problem, ranks=True), self.strategy)
-        if paths is None or any(p.sliced or p.memory(self.drawing) > budget.memory for p in paths):
+        room = budget.on_both if self.drawing else budget.on_device
+        if paths is None or any(p.sliced or p.memory(self.drawing) > room for p in paths):
             raise Declined("dense tensors would not do")
         return self.within(budget)
 

@@ -1,7 +1,7 @@
 """The one loop that tries routes in order. It knows nothing of what they do."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, Literal, TypeVar
 
 from jaxcsp.budget import Budget, Meter
@@ -22,7 +22,7 @@ class Share:
     def budget(self, meter: Meter) -> Budget:
         if self.of == "the effort":
             return meter.budget.share(self.fraction)
-        return Budget(meter.budget.memory, self.fraction * max(meter.left, 1) / WORK_PER_EFFORT)
+        return replace(meter.budget, effort=self.fraction * max(meter.left, 1) / WORK_PER_EFFORT)
 
     def __str__(self) -> str:
         return f"{self.fraction:.0%} of {self.of}"

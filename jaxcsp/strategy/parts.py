@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -196,7 +196,7 @@ class PartTask:
         meter.spent += work
         clauses = None
         with optional("CNF encoding"):
-            clauses = unsupported(alone, Budget(meter.budget.memory, work / WORK_PER_EFFORT))
+            clauses = unsupported(alone, replace(meter.budget, effort=work / WORK_PER_EFFORT))
         if not clauses:
             raise Declined("no value was shown to be impossible")
         network = simplify(alone.extended(clauses))

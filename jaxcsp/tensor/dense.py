@@ -46,15 +46,17 @@ class Dense:
 
     def path(self, keep: bool = False, passes: float = 1) -> Path:
         """The path, sliced to fit. With `keep`, there is also room to keep what it computes."""
+        room = self.budget.on_both if keep else self.budget.on_device
         if keep not in self._paths:
             scopes = [constraint.scope for constraint in self.network.constraints]
             # What is kept decides the samples, so it must not depend on the number of devices.
-            memory, work = self.budget.memory / (1 if keep else devices.count()), self.budget.work
+            sharers = 1 if keep or self.budget.device_memory else devices.count()
+            memory, work = room / sharers, self.budget.work
             self._paths[keep] = sliced_path(
                 scopes, self.order, self.network.sizes, memory, work, keep
             )
         path = self._paths[keep]
-        if path.memory(keep) > self.budget.memory or path.work * passes > self.budget.work:
+        if path.memory(keep) > room or path.work * passes > self.budget.work:
             raise self.budget.refusal(
                 f"the dense contraction needs {format_bytes(path.memory(keep))}"
                 f" and effort {path.work * passes / Budget().work:.2g}"

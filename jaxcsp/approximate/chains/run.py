@@ -141,7 +141,7 @@ def _patience(kernel: Kernel) -> int:
 def default_replicas(kernel: Kernel) -> int:
     """It never depends on the devices, since the samples of a seed must not."""
     replicas = 1024 if kernel.work < 4000 else 512 if kernel.work < 100_000 else 128
-    while replicas > 32 and replicas * kernel.replica_bytes > kernel.target.budget.memory:
+    while replicas > 32 and replicas * kernel.replica_bytes > kernel.target.budget.on_both:
         replicas //= 2
     return replicas
 

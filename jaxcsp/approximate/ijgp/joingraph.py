@@ -34,7 +34,7 @@ class JoinGraph:
             edges += [(a, b, (variable,)) for a, b in pairwise(bucket)]
         ends = [(cluster, label) for a, b, label in edges for cluster in (a, b)]
         self.links = scheme.cells + sum(cells(cluster.scope, sizes) for cluster, _ in ends)
-        budget.hold(BYTES_PER_LINK * self.links, f"a join graph at i-bound {scheme.ibound}")
+        budget.hold_on_both(BYTES_PER_LINK * self.links, f"a join graph at i-bound {scheme.ibound}")
 
         starts = offsets(cells(cluster.scope, sizes) for cluster in scheme.clusters).tolist()
         self._starts = dict(zip(scheme.clusters, starts, strict=False))
