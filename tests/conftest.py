@@ -9,8 +9,8 @@ from unittest.mock import patch
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-# A script that needs other tools, and that writes these files.
-collect_ignore = ["io/formats/exported"]
+# A script that needs other tools, and that writes these files; and one that needs three devices.
+collect_ignore = ["io/formats/exported", "sampling/places.py"]
 
 # EXAMPLES=5000 turns the quick property tests into a long hunt.
 settings.register_profile(

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from jaxcsp_kernels import import_whole
 
 _is_guest = ContextVar("is_guest", default=False)
+_is_on_host = ContextVar("is_on_host", default=False)
 
 
 def start() -> None:
@@ -25,7 +26,17 @@ def start() -> None:
 
 
 def is_started() -> bool:
-    return "jax" in sys.modules
+    return "jax" in sys.modules and not _is_on_host.get()
+
+
+@contextmanager
+def on_the_host() -> Iterator[None]:
+    """Choose between NumPy and JAX inside the block as if JAX had not been imported."""
+    token = _is_on_host.set(True)
+    try:
+        yield
+    finally:
+        _is_on_host.reset(token)
 
 
 @contextmanager
@@ -62,11 +73,42 @@ def untraced() -> Iterator[None]:
     with as_guest():
         import jax
 
-        nowhere = jax.sharding.AbstractMesh((), ())
-        is_manual = bool(jax.sharding.get_abstract_mesh().manual_axes)
-        outside = jax.sharding.use_abstract_mesh(nowhere) if is_manual else nullcontext()
-        with jax.core.eval_context(), outside:
+        nowhere = jax.sharding.use_abstract_mesh(jax.sharding.AbstractMesh((), ()))
+        has_mesh = not jax.sharding.get_abstract_mesh().empty
+        with jax.core.eval_context(), nowhere if has_mesh else nullcontext():
             yield
+
+
+def call_as_guest(function: Callable[..., Any], *arguments: Any, rows: int | None = None) -> Any:
+    """Call a function of the caller's arrays, however those are sharded.
+
+    Along a mesh's explicit axes JAX wants each gather told where its result goes, so XLA is left
+    to choose. If all results have so many `rows`, they are sharded as an argument's rows are.
+    """
+    with as_guest():
+        jax = sys.modules["jax"]
+        leaves, tree = jax.tree.flatten(arguments)
+        axes = jax.sharding.get_abstract_mesh().explicit_axes
+        traced = [x for x in leaves if is_traced(x)]
+
+        def call(*own: Any) -> Any:
+            rest = iter(own)
+            whole = (next(rest) if is_traced(x) else _replicated(x) for x in leaves)
+            return function(*tree.unflatten(whole))
+
+        if not axes or not traced:
+            return call(*traced)
+        specs = (jax.typeof(x).sharding.spec[:1] for x in traced if x.shape[:1] == (rows,))
+        spec = jax.P(*next(filter(any, specs), ()))
+        return jax.sharding.auto_axes(call, axes=axes, out_sharding=spec)(*traced)
+
+
+def _replicated(value: Any) -> Any:
+    jax = sys.modules["jax"]
+    if not is_array(value) or not any(jax.typeof(value).sharding.spec):
+        return value
+    with untraced():
+        return jax.device_put(gathered(value))
 
 
 def count() -> int:
@@ -84,6 +126,35 @@ def spread(array: Any, axis: int = 0) -> Any:
     if not isinstance(array, np.ndarray) or count() == 1 or array.shape[axis] % count():
         return array
     return _placed(array, *[None] * (axis % array.ndim), "batch")
+
+
+def shared_out(kernel: Callable[..., Any], position: int) -> Callable[..., Any]:
+    """The kernel, with one argument's last axis shared among the devices even if unevenly.
+
+    An array cannot be sharded so, but XLA pads a value inside a program.
+    """
+
+    def run(*arguments: Any) -> Any:
+        lanes = sys.modules["jax"].tree.leaves(arguments[position])[0].shape[-1]
+        with usual_rules():
+            return (_uneven(kernel, position) if lanes % count() else kernel)(*arguments)
+
+    return run
+
+
+@cache
+def _uneven(kernel: Callable[..., Any], position: int) -> Callable[..., Any]:
+    jax = sys.modules["jax"]
+
+    def constrained(array: Any) -> Any:
+        sharding = _sharding(*[None] * (array.ndim - 1), "batch")
+        return jax.lax.with_sharding_constraint(array, sharding)
+
+    def run(*arguments: Any) -> Any:
+        own = jax.tree.map(constrained, arguments[position])
+        return kernel(*arguments[:position], own, *arguments[position + 1 :])
+
+    return jax.jit(run)  # type: ignore[no-any-return]
 
 
 def on_devices(array: NDArray[Any]) -> Any:
@@ -130,12 +201,17 @@ class Resident:
         return self._placed[place]
 
 
-def _placed(array: NDArray[Any], *axes: str | None) -> Any:
+def _sharding(*axes: str | None) -> Any:
     import jax
 
     mesh = jax.sharding.Mesh(np.array(jax.devices()), ("batch",))
-    sharding = jax.NamedSharding(mesh, jax.P(*axes))  # type: ignore[no-untyped-call]
-    return jax.make_array_from_callback(array.shape, sharding, array.__getitem__)
+    return jax.NamedSharding(mesh, jax.P(*axes))  # type: ignore[no-untyped-call]
+
+
+def _placed(array: NDArray[Any], *axes: str | None) -> Any:
+    import jax
+
+    return jax.make_array_from_callback(array.shape, _sharding(*axes), array.__getitem__)
 
 
 def gathered(array: Any) -> NDArray[Any]:

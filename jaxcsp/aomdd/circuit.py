@@ -103,7 +103,7 @@ class Gates:
                 return a
             b, constants, degrees = _Values(np.full(len(node), ONE), 0), np.zeros(len(node)), halves
 
-    def tiled(self, batch: float = 1) -> tuple[tuple[Ints, Floats, Any], Ints]:
+    def tiled(self, batch: float = 1) -> tuple[tuple[Any, Any, Any], Ints]:
         """The kernels' form, in tiles of the width that is fastest for so many samples at once.
 
         Also the number that each group's first gate has there.

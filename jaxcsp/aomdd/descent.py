@@ -1,6 +1,5 @@
 """The way down a circuit: the few gates at which one sample has a choice, and the bits it sets."""
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -49,17 +48,12 @@ def descent(gates: Gates, words: Ints, patterns: Ints, kept: Ints) -> "kernels.c
     table = np.zeros((3, tile_count(end // width) * width), np.int32)
     for number, step in zip(numbers[1:], steps[1:], strict=True):
         table[:, number - 1] = numbers[step.parent], listed(step.gates), step.group
-    most = max(map(len, writes.values()), default=1)
-    grid = np.zeros((2, len(writes) + 1, most), np.int32)
-    rows = np.full(len(kept), len(writes), np.int32)
-    for row, (word, own_writes) in enumerate(writes.items()):
-        rows[word] = row
-        for at, (parent, bits) in enumerate(own_writes.items()):
-            grid[:, row, at] = numbers[parent], listed(bits)
+    grid = np.zeros((3, tile_count(len(writes))), np.int32)
+    for at, ((parent, word), bits) in enumerate(writes.items()):
+        grid[:, at] = numbers[parent], listed(bits), word
     return kernels.conditional.Descent(
         table.reshape(3, -1, width).transpose(1, 0, 2).copy(),
         grid,
-        rows,
         kept,
         padded(np.concatenate(lists), padded_size(size, 1024)),
     )
@@ -67,17 +61,17 @@ def descent(gates: Gates, words: Ints, patterns: Ints, kept: Ints) -> "kernels.c
 
 def _steps(
     gates: Gates, words: Ints, patterns: Ints
-) -> tuple[list[_Step], dict[int, dict[int, Ints]]]:
-    """The steps, from the start; and for each word and step, the bits that each branch sets."""
+) -> tuple[list[_Step], dict[tuple[int, int], Ints]]:
+    """The steps, from the start; and for each step and word, the bits that each branch sets."""
     steps = [_Step(0, 0, 0, np.zeros(0, np.int64))]
-    writes: dict[int, dict[int, Ints]] = defaultdict(dict)
+    writes: dict[tuple[int, int], Ints] = {}
     pending = [(root.group, 0, root.numbers) for root in gates.roots]
     while pending:
         number, parent, values = pending.pop()
         if number == LEAVES:
             if (bits := patterns[values]).any():
-                own = writes[int(words[values.max()])]
-                own[parent] = own.get(parent, 0) | bits
+                place = parent, int(words[values.max()])
+                writes[place] = writes.get(place, 0) | bits
             continue
         group = gates.groups[number]
         reached, count = values - group.first, group.operands.shape[1]

@@ -1,6 +1,5 @@
 """A program on many samples at once, in NumPy or as a JAX kernel, with the same results."""
 
-import sys
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -87,10 +86,11 @@ class Batch:
         retrying, since static shapes waste lanes.
         """
         circuits = self._host.circuits
-        is_accelerated = devices.default_memory() is not None
-        faster = circuits if is_accelerated else [each.first for each in self._host.passes]
+        faster = (
+            circuits if devices.is_accelerated() else [each.first for each in self._host.passes]
+        )
         each = sum(SECONDS_PER_BYTE * x.work + SECONDS_PER_BLOCK * len(x.blocks) for x in faster)
-        start = 0 if "jax" in sys.modules else SECONDS_TO_START
+        start = 0 if devices.is_started() else SECONDS_TO_START
         return n * each > 2 * (start + SECONDS_PER_OPERATION * sum(map(len, circuits)))
 
     def run(self, key: Array, indexes: Array, given: Array | None = None) -> Array:
@@ -126,6 +126,7 @@ class Batch:
             given = jnp.broadcast_to(given, (self._words, len(indexes)))
             # Under `shard_map`, the indexes now vary across devices if anything does.
             indexes = indexes.astype(np.uint32) | (key[0] | given[0]) & 0
-            return jnp.asarray(pipeline.run(pipeline.keys(key), indexes, given))
+            with devices.usual_rules():
+                return jnp.asarray(pipeline.run(pipeline.keys(key), indexes, given))
 
         return jax.jit(draw)

@@ -28,9 +28,6 @@ class Workload(Protocol):
 class Source(Workload, Protocol):
     """What gives the record of any sample, by the key and the sample's index."""
 
-    @property
-    def is_precise(self) -> bool: ...
-
     def records(self, key: Any, indexes: Any) -> Any:
         """By NumPy if both arguments are NumPy's."""
 

@@ -180,7 +180,6 @@ class Agreeing:
     odds: Resident
     fitting: int
     own_work: int
-    is_precise = True
 
     @property
     def batch(self) -> int:

@@ -104,9 +104,6 @@ class Distribution:
             return NEEDS_JAX  # which contracts the slices
         return self._program.work + (self._dense.work if self._dense else 0)
 
-    is_precise = False
-    """Drawing uses no floats, so it need not run in float64."""
-
     def records(self, key: Any, indexes: Any) -> Any:
         """Records `[word, sample]` for the samples with these indexes. Traceable."""
         is_numpy = namespace(key, indexes) is np

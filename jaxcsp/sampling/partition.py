@@ -1,6 +1,7 @@
 """ln Z as a JAX function of the weights."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ class Partition:
 
         self.contraction = contraction
         self.arguments = Resident(self._arguments)
-        self._evaluate = jax.jit(self._log_z)
+        self._evaluate = jax.jit(partial(devices.call_as_guest, self._log_z))
 
     def _arguments(self) -> Any:
         """The leaves are log 1, the parameters, and each term's cost that is not 0.

@@ -148,9 +148,9 @@ def _spans(n: int | None, most: int) -> Iterator[range]:
     """The samples of each batch. Those of an endless stream start small, and double."""
     first, size = 0, most if n is not None else min(FIRST_BATCH, most)
     while n is None or first < n:
-        yield range(first, first + size if n is None else min(first + size, n))
-        first += size
-        size = min(first, most)
+        end = min(first + size, n or first + size, (first >> 32) + 1 << 32)  # see `counters`
+        yield range(first, end)
+        first, size = end, min(end, most)
 
 
 def _source(task: CompileTask) -> Programmed | Engine:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator
-from contextlib import nullcontext
 from itertools import starmap
 from typing import Any
 
@@ -27,7 +26,7 @@ class Impossible(Exception):
 
 
 def counters(key: Any, first: int, size: int) -> tuple[Any, Ints]:
-    """The key and the 32-bit indexes of a batch. Batches are powers of two, so none straddles."""
+    """The key and the 32-bit indexes of a batch. It must not pass a multiple of 2^32."""
     epoch, first = divmod(first, 1 << 32)
     indexes = np.arange(size, dtype=np.uint32) + np.uint32(first)
     return keys.derived(key, (1 << 32) + epoch) if epoch else key, indexes
@@ -37,7 +36,7 @@ def _started(source: Source, key: Any, indexes: Ints, size: int | None) -> Any:
     """Records by NumPy; or by JAX, which works in the background, in a batch of some size."""
     if size is None:
         return source.records(key, indexes)
-    with devices.float64() if source.is_precise else nullcontext():
+    with devices.usual_rules():
         return source.records(key, devices.on_devices(padded(indexes, size)))
 
 
@@ -113,7 +112,7 @@ def one_by_one(conditional: Conditional, key: Any, given: Ints, n: int) -> Itera
     for first, used, piece in _pieces(conditional, given, n):
         own, indexes = counters(key, first, piece.shape[1] if in_jax else used)
         if in_jax:
-            with devices.float64():
+            with devices.usual_rules():
                 drawn = conditional.records(own, devices.on_devices(indexes), piece)
         else:
             drawn = conditional.records(own, indexes, piece[:, :used])

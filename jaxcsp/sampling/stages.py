@@ -24,7 +24,6 @@ class Staged:
 
     first: Distribution
     later: Sequence[Conditional]
-    is_precise = False
 
     @staticmethod
     def of(lowered: Lowered, layers: Sequence[Contraction], logs: Floats) -> "Staged":

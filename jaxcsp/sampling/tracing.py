@@ -41,13 +41,13 @@ def _read(problem: Problem, codec: Codec, records: Array, n: int, packed: bool =
     if reader not in (own := _readers.setdefault(codec, {})):
         read = partial(reader, problem, replace(codec))  # a twin, or the key would never be freed
         own[reader] = jax.jit(lambda drawn, n: read(drawn[:, :n]), static_argnums=1)
-    arrays = own[reader](records, n)
-    return arrays if packed else {name: arrays[name] for name in codec.fields}  # JAX sorts them
+    return own[reader](records, n)
 
 
-@devices.as_guest()
-def unpack(compilation: Compilation, words: Array) -> Any:
-    return _read(compilation.problem, compilation.packing, _replicated(words).T, len(words))
+def unpack(compilation: Compilation, words: Array) -> dict[str, Array]:
+    problem, n = compilation.problem, len(words)
+    read = partial(_read, problem, compilation.packing)
+    return _in_order(problem, devices.call_as_guest(lambda own: read(own.T, n), words, rows=n))
 
 
 def draw(
@@ -61,27 +61,29 @@ def draw(
     """The samples, and whether each is a solution. They are where a committed key is."""
     home = seed.sharding if _is_committed(seed) else None
     device, *more = home.device_set if home else [None]
-    with devices.as_guest(), jax.default_device(device) if device and not more else nullcontext():
-        whole = {name: _replicated(value) for name, value in given.items()}
-        (source, records), flags = _drawn(compilation, keys.as_key(seed), n, whole, only_marks)
-        drawn = _read(source.problem, source.codec, records, n, packed), flags
-    if home is None or any(map(devices.is_traced, jax.tree.leaves(drawn))):
-        return drawn
-    arrays, flags = jax.device_put(drawn, home)
-    return arrays if packed else {name: arrays[name] for name in drawn[0]}, flags
+    arrays = {name: value for name, value in given.items() if isinstance(value, Array)}
+
+    def run(key: Any, own: dict[str, Array]) -> tuple[Any, Array]:
+        (source, records), flags = _drawn(compilation, key, n, {**given, **own}, only_marks)
+        return _read(source.problem, source.codec, records, n, packed), flags
+
+    with jax.default_device(device) if device and not more else nullcontext():
+        with devices.usual_rules():
+            key = keys.as_key(seed)
+        drawn = devices.call_as_guest(run, key, arrays, rows=n)
+    if home is not None and not any(map(devices.is_traced, jax.tree.leaves(drawn))):
+        drawn = jax.device_put(drawn, home)
+    return drawn[0] if packed else _in_order(compilation.problem, drawn[0]), drawn[1]
+
+
+def _in_order(problem: Problem, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    """As the names were declared, since JAX sorts them."""
+    return {name: arrays[name] for name in problem.names}
 
 
 def _is_committed(seed: Any) -> bool:
     is_concrete = isinstance(seed, Array) and not devices.is_traced(seed)
     return is_concrete and seed.committed and seed.sharding.is_fully_replicated
-
-
-def _replicated(value: Any) -> Any:
-    """Under a mesh with explicit axes, a gather refuses an operand that is sharded."""
-    if not isinstance(value, Array) or not any(jax.typeof(value).sharding.spec):
-        return value
-    sharding: Any = (jax.typeof(value) if devices.is_traced(value) else value).sharding
-    return jax.reshard(value, sharding.update(spec=jax.P()))  # type: ignore[no-untyped-call]
 
 
 def _indexes(key: Any, n: int, given: Array | None = None) -> Array:
@@ -174,7 +176,7 @@ def _finished(program: Programmed, key: Any, records: Any) -> Ints:
     key, drawn = np.asarray(key), np.array(records)
     flag = program.places[program.planned.is_valid][0]
     for index in np.flatnonzero(drawn[flag] == 0):
-        with suppress(Impossible), devices.as_guest():
+        with suppress(Impossible), devices.as_guest(), devices.on_the_host():
             drawn[:, [index]] = program.finished(
                 key, np.array([index], np.uint32), drawn[:, [index]]
             )
@@ -201,18 +203,21 @@ def _contracted(
         return (engine, source.records(key, _indexes(key, n))), jnp.ones(n, bool)
     are_known = not any(map(devices.is_traced, given.values()))
     with devices.untraced() if are_known else nullcontext():
-        packed, known, possible = limbs.pack(problem, engine.codec, given, n)
+        whole: tuple[Any, Ints, Any] = limbs.pack(problem, engine.codec, given, n)
+    packed, known, possible = whole
+    if are_known:  # On the host they belong to no mesh.
+        packed, possible = np.asarray(packed), np.asarray(possible)
     with devices.untraced():
         conditional = engine.distribution().conditional(known)
     if not n:
-        return (engine, packed), possible
+        return (engine, jnp.asarray(packed)), jnp.ones(0, bool)
     if conditional is not None:
         indexes, is_shared = _indexes(key, n, packed), _is_shared(engine, given)
         cases = packed[:, :1] if is_shared else _widened(packed, indexes)
         drawn, log_chances = conditional.records(key, indexes, cases)
         is_valid = possible & (log_chances[:n] > -np.inf)
     elif are_known:
-        drawn, is_valid = _in_groups(engine, key, np.asarray(packed), known)
+        drawn, is_valid = _in_groups(engine, key, packed, known)
         is_valid &= possible
     else:
         raise InputError(_NEEDS_ROWS)
@@ -243,9 +248,16 @@ def _in_groups(engine: Engine, key: Any, given: Ints, known: Ints) -> tuple[Arra
     return drawn, jnp.asarray(is_valid)
 
 
-@devices.as_guest()
-def log_probability(compilation: Compilation, values: Mapping[str, Any]) -> Array:
-    problem, assignment = compilation.problem, {k: _replicated(v) for k, v in values.items()}
+def log_probability(compilation: Compilation, assignment: Mapping[str, Any]) -> Array:
+    arrays = {name: value for name, value in assignment.items() if isinstance(value, Array)}
+    logs: Array = devices.call_as_guest(
+        lambda own: _log_probability(compilation, {**assignment, **own}), arrays
+    )
+    return logs
+
+
+def _log_probability(compilation: Compilation, assignment: Mapping[str, Any]) -> Array:
+    problem = compilation.problem
     state = {
         name: value
         for name, value in assignment.items()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcsp_kernels.arrays import Array, compiled, namespace, put_rows, repeat
+from jaxcsp_kernels.arrays import Array, compiled, namespace, put_rows, repeat, with_bits
 from jaxcsp_kernels.bits import take, threefry
 
 START_BITS = 27
@@ -72,13 +72,4 @@ def draw(key: Array, indexes: Array, program: Program) -> Array:
     reads, left, masks, targets = program.writes
     bits = take(words, reads)
     bits = (bits << left[:, None] | bits >> (-left & 31)[:, None]) & masks[:, None]
-    return _with_bits(program.base[:, None] + zeros, targets, bits)
-
-
-def _with_bits(records: Array, words: Array, bits: Array) -> Array:
-    """Set each row of bits in its word. No bit is set twice, so adding will do, in any order."""
-    if not isinstance(records, np.ndarray):
-        return records.at[words].add(bits, mode="promise_in_bounds", wrap_negative_indices=False)
-    for word, row in zip(words.tolist(), bits, strict=True):
-        records[word] += row
-    return records
+    return with_bits(program.base[:, None] + zeros, targets, bits)

@@ -80,3 +80,12 @@ def put_rows(array: Array, first: Array, rows: Array) -> Array:
     from jax import lax
 
     return lax.dynamic_update_slice_in_dim(array, rows, first, 0)
+
+
+def with_bits(records: Array, words: Array, bits: Array) -> Array:
+    """Set each row of bits in its word. No bit is set twice, so adding will do, in any order."""
+    if not isinstance(records, np.ndarray):
+        return records.at[words].add(bits, mode="promise_in_bounds", wrap_negative_indices=False)
+    for word, row in zip(words.tolist(), bits, strict=True):
+        records[word] += row
+    return records

@@ -5,11 +5,21 @@ its top bit set. So a sample is the same in every precision and on every device,
 cannot promise. A *case* is one set of given values. The gates are those of `circuit`.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcsp_kernels.arrays import Array, as_positions, compiled, namespace, put_rows, repeat, take
+from jaxcsp_kernels.arrays import (
+    Array,
+    as_positions,
+    compiled,
+    namespace,
+    put_rows,
+    repeat,
+    take,
+    with_bits,
+)
 from jaxcsp_kernels.bits import threefry
 from jaxcsp_kernels.limbs import high_product
 
@@ -18,6 +28,7 @@ LEAST, NEVER = -(1 << 28), -(1 << 29)
 _TOP = np.uint32(1 << 31)
 
 Weight = tuple[Array, Array]
+Rows = tuple[Array, ...]
 
 
 class Literals(NamedTuple):
@@ -58,9 +69,7 @@ class Descent(NamedTuple):
     """`[tile, 3, step]`: its parent, where its gates are listed by the parent's branch, and the
     value that its gate 0 is."""
     writes: Array
-    """`[2, row, write]`: a step, and where its bits are listed by its branch."""
-    rows: Array
-    """For each word of a record, the row of writes that fills it."""
+    """`[3, write]`: a step, where its bits are listed by its branch, and their word."""
     kept: Array
     """For each word, the bits that the circuit does not govern."""
     lists: Array
@@ -97,6 +106,27 @@ def _sum(xp: Any, a: Weight, b: Weight) -> tuple[Array, Array, Array]:
     return total >> carry | carry << 31, top + carry.astype(np.int32), y >> carry
 
 
+def _filled(
+    xp: Any, arrays: Rows, tiles: int, width: int, visit: Callable[[Array, Rows], Rows]
+) -> Rows:
+    """The arrays, with the tiles of rows that they end in made one after another.
+
+    A tile is stored a turn after it is made: fused with the store, XLA's code is not vectorised.
+    """
+    first = len(arrays[0]) - tiles * width
+
+    def stored(tile: Array, arrays: Rows, made: Rows) -> Rows:
+        start = first + xp.maximum(tile, 0) * width
+        return tuple(put_rows(old, start, new) for old, new in zip(arrays, made, strict=True))
+
+    def turn(tile: Array, state: tuple[Rows, Rows]) -> tuple[Rows, Rows]:
+        arrays = stored(tile - 1, *state)
+        return arrays, visit(tile, arrays)
+
+    blank = tuple(array[first : first + width] for array in arrays)
+    return stored(tiles - 1, *repeat(xp, tiles, turn, (arrays, blank)))
+
+
 @compiled
 def weigh(circuit: Circuit, literals: Literals, given: Array) -> tuple[Odds, Array]:
     """The odds at each gate, and each case's log probability to the nearest factor of 2."""
@@ -104,19 +134,15 @@ def weigh(circuit: Circuit, literals: Literals, given: Array) -> tuple[Odds, Arr
     agrees = literals.agreeing(given)
     leaves = xp.pad(agrees, ((0, tiles * width), (0, 0)))
 
-    def visit(tile: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        operands = circuit.operands[tile]
-        mantissas, exponents = take(state[0], operands), take(state[1], operands)
+    def visit(tile: Array, state: Rows) -> Rows:
+        a, b, c, d = ((take(state[0], own), take(state[1], own)) for own in circuit.operands[tile])
         constants = circuit.mantissas[tile][:, :, None], circuit.exponents[tile][:, :, None]
-        left, right = ((mantissas[side::2], exponents[side::2]) for side in (0, 1))
-        m, e = _product(xp, _product(xp, left, right), constants)
-        made = _sum(xp, (m[0], e[0]), (m[1], e[1]))
-        start = len(agrees) + tile * width
-        return tuple(put_rows(old, start, new) for old, new in zip(state, made, strict=True))
+        j, k = zip(*constants, strict=True)
+        return _sum(xp, _product(xp, _product(xp, a, b), j), _product(xp, _product(xp, c, d), k))
 
     ones = leaves.astype(np.uint32)
     first = ones << 31, leaves.astype(np.int32), ones & 0
-    total, exponents, second = repeat(xp, tiles, visit, first)
+    total, exponents, second = _filled(xp, first, tiles, width, visit)
     logs = (exponents[circuit.root] - 1).astype(np.float32) * np.float32(np.log(2))
     return Odds(total, second), xp.where(total[circuit.root] > 0, logs, np.float32(-np.inf))
 
@@ -137,19 +163,20 @@ def draw(key: Array, indexes: Array, descent: Descent, odds: Odds, others: Array
     def listed(branches: Array, steps: Array, starts: Array) -> Array:
         return take(descent.lists, as_positions(starts[..., None] + take(branches, steps)))
 
-    def visit(tile: Array, branches: Array) -> Array:
+    def visit(tile: Array, state: Rows) -> Rows:
         parents, starts, firsts = descent.steps[tile]
-        gates = listed(branches, parents, starts).astype(np.int32)
+        gates = listed(state[0], parents, starts).astype(np.int32)
         total, second = (of_case(table, firsts[:, None] + gates) for table in odds)
         toss = threefry(key, indexes[None], tile * width + numbers)[0]
         taken = high_product(toss, total) < second
-        return put_rows(branches, 1 + tile * width, 2 * gates + taken.astype(np.int32))
+        return (2 * gates + taken.astype(np.int32),)
 
     # Under `shard_map`, a loop's first state has to vary across devices wherever its last does.
     zeros = ((indexes | key[0] | odds.total[0]) & 0).astype(np.int32)
-    branches = repeat(xp, tiles, visit, xp.tile(zeros[None], (1 + tiles * width, 1)))
-    written = listed(branches, *descent.writes).sum(axis=1, dtype=np.uint32)
-    return others & descent.kept[: len(others), None] | take(written, descent.rows[: len(others)])
+    (branches,) = _filled(xp, (xp.tile(zeros[None], (1 + tiles * width, 1)),), tiles, width, visit)
+    steps, starts, words = descent.writes
+    kept = others & descent.kept[: len(others), None] | zeros.astype(np.uint32)[None]
+    return with_bits(kept, words, listed(branches, steps, starts))
 
 
 @compiled

@@ -19,7 +19,12 @@ class Groups(NamedTuple):
     @staticmethod
     def of(rows: Array) -> "Groups":
         """Make this outside a loop, so that it is sorted once."""
-        return Groups(rows, jnp.argsort(rows, axis=-1, stable=True))
+        return Groups(rows, lax.platform_dependent(rows, cpu=jnp.zeros_like, default=sorting_order))
+
+
+def sorting_order(rows: Array) -> Array:
+    # Without the barrier XLA would sort a constant while it compiles, and very slowly.
+    return jnp.argsort(lax.optimization_barrier(rows), stable=True).astype(rows.dtype)  # type: ignore[no-untyped-call]
 
 
 def add(array: Array, groups: Groups, terms: Array) -> Array:
@@ -32,7 +37,7 @@ def _in_turn(array: Array, groups: Groups, terms: Array) -> Array:
 
 
 def add_sorted(array: Array, groups: Groups, terms: Array) -> Array:
-    """`add`, by a segmented scan (Blelloch, 1990)."""
+    """`add`, by a segmented scan."""
 
     def joined(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
         return right[0], jnp.where(left[0] == right[0], left[1], 0) + right[1]

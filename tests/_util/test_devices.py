@@ -75,9 +75,9 @@ def alone():
 
 
 def test_several_devices(alone):
-    ((found, widest),) = results(start(4))
+    ((found, widest),) = results(start(3))
     assert found == alone
-    assert widest == {"uint32": 4, "float64": 4}
+    assert widest == {"uint32": 3, "float64": 3}
 
 
 def test_two_processes_on_loopback(alone):

@@ -55,7 +55,7 @@ class Kernel:
         self.work = WORK_PER_CELL * (site_cells + move_cells + len(self.factors.all) + 50)
         """What one sweep of one replica costs."""
         self.replica_bytes = 16 * (spare_row(self.factors) + 1)
-        target.budget.hold(8 * self._pool.size, "the chains' tables")
+        target.budget.hold_on_both(8 * self._pool.size, "the chains' tables")
         self.program = devices.resident(
             kernels.gibbs.Program(
                 np.zeros(0), spins, sites, moves, pairs, np.int32(len(others)), others.arrays()
@@ -86,10 +86,11 @@ class Kernel:
         return devices.gathered(state.values)[: len(self.factors.sizes)]
 
     def advance(self, key: Any, state: Any, sweeps: int) -> tuple[Any, Any]:
-        return kernels.gibbs.advance(key, self.program, state, np.int32(sweeps))  # type: ignore[no-any-return]
+        advance = devices.shared_out(kernels.gibbs.advance, 2)
+        return advance(key, self.program, state, np.int32(sweeps))  # type: ignore[no-any-return]
 
     def starts(self, key: Any, replicas: int) -> Ints:
-        self.target.budget.hold(replicas * self.replica_bytes, f"{replicas} chains")
+        self.target.budget.hold_on_both(replicas * self.replica_bytes, f"{replicas} chains")
         return starting_values(self.factors, keys.generator(key), replicas)
 
     def adapted(self, state: Any, ladder: Ladder, info: Any) -> tuple[Any, Ladder]:

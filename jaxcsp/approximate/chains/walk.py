@@ -86,14 +86,15 @@ def _settled(
 def _solutions(kernel: Kernel, key: Any, walkers: int, settings: Any) -> Iterator[Ints]:
     """Solutions without end. A walker that has found one starts again; the others walk on."""
     factors, budget, random = kernel.factors, kernel.target.budget, keys.generator(key)
-    budget.hold(16 * walkers * (len(factors.sizes) + len(factors.all)), f"{walkers} walks")
+    budget.hold_on_both(16 * walkers * (len(factors.sizes) + len(factors.all)), f"{walkers} walks")
     rules, work = _rules(factors)
     steps, rows = 64 + 2 * len(factors.sizes), spare_row(factors) + 1
     values, meter = random_values(factors, random, walkers), kernel.target.meter
     for turn in count(1):
         start = devices.spread(padded(values, rows), axis=1)
         most = np.int32(min(steps, max(meter.left, 0) / (walkers * work) + 1))
-        walked = kernels.walk.walk(keys.derived(key, turn), rules, start, settings, most)
+        walk = devices.shared_out(kernels.walk.walk, 2)
+        walked = walk(keys.derived(key, turn), rules, start, settings, most)
         values = devices.gathered(walked[0])[: len(values)].copy()
         solved = devices.gathered(walked[1])
         yield from values.T[solved]
