@@ -15,7 +15,7 @@ LIBRARY = ROOT / "jaxcsp"
 LAYERS = """
     errors budget _util model program words network sat lowering ordering aomdd tensor exact
     strategy storage sampling approximate api io simulator problems diagnostics tuning jaxcsp
-    stimulus plot cli __main__
+    stimulus plot selftest cli __main__
 """.split()  # noqa: SIM905
 """Each may import only those before it. "jaxcsp" stands for the public names."""
 COMMON = {"errors", "budget", "_util"}

@@ -13,6 +13,7 @@ from jaxcsp.errors import Error, TooLarge, Unsatisfiable
 class Status(IntEnum):
     NO_SOLUTION = 1
     BROKEN_RULE = 1
+    FAILED_CHECK = 1
     BAD_INPUT = 2
     OVER_BUDGET = 3
     OUR_FAULT = 70
@@ -44,8 +45,8 @@ class _Root(Discovered):
     cls=_Root,
     package="jaxcsp.cli.commands",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Exit status: 0 done; 1 no solution, a broken rule or a missed target; 2 bad input;"
-    " 3 over the budget.",
+    epilog="Exit status: 0 done; 1 no solution, a broken rule, a missed target or a failed check;"
+    " 2 bad input; 3 over the budget.",
 )
 @click.version_option(package_name="jaxcsp")
 def root() -> None:
