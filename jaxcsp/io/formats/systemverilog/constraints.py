@@ -10,10 +10,10 @@ import numpy as np
 
 from jaxcsp.io.formats import bitvectors as bv
 from jaxcsp.io.formats.bitvectors import Integer, Truth
-from jaxcsp.io.formats.systemverilog.construction import Construction, blocks
+from jaxcsp.io.formats.systemverilog.construction import Construction
 from jaxcsp.io.formats.systemverilog.distributions import Dist, Item
-from jaxcsp.io.formats.systemverilog.evaluation.expressions import method_for
 from jaxcsp.io.formats.systemverilog.evaluation.memory import Frame
+from jaxcsp.io.formats.systemverilog.evaluation.selects import method_for
 from jaxcsp.io.formats.systemverilog.evaluation.values import (
     Instance,
     Unsized,
@@ -24,7 +24,9 @@ from jaxcsp.io.formats.systemverilog.evaluation.values import (
     packed,
     unpacked,
 )
-from jaxcsp.io.formats.systemverilog.members import Findings, Guard, Members, guard_with
+from jaxcsp.io.formats.systemverilog.members import Members
+from jaxcsp.io.formats.systemverilog.procedures import blocks
+from jaxcsp.io.formats.systemverilog.variables import Findings, Guard, guard_with
 from jaxcsp.model import Expr, Variable
 from jaxcsp.model.expression import variables_of
 from jaxcsp.model.statements import Stage

@@ -28,11 +28,12 @@ class Ordering:
         self._before: dict[Node, list[Node]] = defaultdict(list)
         self._sizes = {each.size: each for each in reading.sized}
         self._dists: dict[Expr, list[Constraint]] = {}
-        # Of several dists on one value the first draws it: a hard one, or the strongest soft one.
-        hard = [each for each in reading.constraints if not each.is_soft]
-        for each in hard + [each for each in reversed(reading.constraints) if each.is_soft]:
+        # Of several dists on one value the strongest draws it: hard before soft, and then the last.
+        for each in reading.constraints:
             for node in self._nodes(each.stage.values if each.stage else ()):
                 self._dists.setdefault(node, []).append(each)
+        for dists in self._dists.values():
+            dists[:] = sorted(dists[::-1], key=lambda each: each.is_soft)
         for order in sorted(reading.orders, key=lambda order: order.where is None):
             self._link(order)
         for node, dists in self._dists.items():

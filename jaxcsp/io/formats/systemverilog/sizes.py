@@ -7,7 +7,7 @@ from jaxcsp.budget import Budget, Meter
 from jaxcsp.io.formats import bitvectors as bv
 from jaxcsp.io.formats.systemverilog.evaluation.values import MOST_CELLS
 from jaxcsp.model import Model, Variable
-from jaxcsp.model.statements import Rule
+from jaxcsp.model.statements import Preference, Rule
 from jaxcsp.strategy.deciding import greatest, verdicts
 from jaxcsp.words.components import Component, components
 
@@ -29,7 +29,7 @@ class Bound:
 
 class Sizes:
     def __init__(self, model: Model) -> None:
-        self._defaults, self._meter = model.states, Meter(Budget.of("4GB", 1.0))
+        self._defaults, self._meter = model.states, Meter(Budget.of())
         self._homes = {x: part for part in components(model) for x in part.scalars}
 
     def bound(self, size: Variable) -> Bound | None:
@@ -51,7 +51,7 @@ class Sizes:
             yield self._spared(part, size, self._proved(part, size, Bound(0, ranges)))
         if part.preferences:
             # Which soft constraints are kept depends on all the state, so none of it is spared.
-            kept = verdicts(_assuming(part, Bound(0, pinned)), self._meter)
+            kept = kept_at_defaults(part)
             firm = tuple(Rule(each.condition, each.name) for each in kept if kept[each])
             bound = self._proved(part, size, Bound(0, pinned, firm))
             for rule in firm if bound.most <= MOST_CELLS else ():
@@ -68,6 +68,13 @@ class Sizes:
             fewer = replace(bound, ranges={x: k for x, k in bound.ranges.items() if x is not state})
             bound = fewer if self._proved(part, size, fewer).most <= bound.most else bound
         return bound
+
+
+def kept_at_defaults(part: Component) -> dict[Preference, bool]:
+    """Whether each soft constraint is kept, with the state that the class is read with."""
+    codes = {x: part.model.states[x] for x in part.states}
+    pinned = {x: (code, code) for x, code in codes.items() if code is not None}
+    return verdicts(_assuming(part, Bound(0, pinned)), Meter(Budget.of()))
 
 
 def _assuming(part: Component, bound: Bound) -> Component:

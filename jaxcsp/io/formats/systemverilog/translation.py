@@ -5,20 +5,25 @@ once: each reading leaves out what needs unknown shapes, and what it does have g
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from jaxcsp._util.recursion import deep_recursion
 from jaxcsp.io.formats import bitvectors as bv
-from jaxcsp.io.formats.systemverilog.constraints import Constraints
-from jaxcsp.io.formats.systemverilog.construction import BoundAgain, Construction
+from jaxcsp.io.formats.systemverilog.constraints import Constraint, Constraints
+from jaxcsp.io.formats.systemverilog.construction import Construction
 from jaxcsp.io.formats.systemverilog.design import Design
 from jaxcsp.io.formats.systemverilog.evaluation.calls import method
 from jaxcsp.io.formats.systemverilog.evaluation.values import MOST_CELLS
-from jaxcsp.io.formats.systemverilog.members import Findings, ReadAgain, Sized
+from jaxcsp.io.formats.systemverilog.members import Sized
 from jaxcsp.io.formats.systemverilog.ordering import Ordering
-from jaxcsp.io.formats.systemverilog.sizes import Sizes
+from jaxcsp.io.formats.systemverilog.procedures import BoundAgain
+from jaxcsp.io.formats.systemverilog.sizes import Sizes, kept_at_defaults
+from jaxcsp.io.formats.systemverilog.variables import Findings, ReadAgain
 from jaxcsp.model import Model
 from jaxcsp.model.expression import variables_of
+from jaxcsp.model.statements import Preference
+from jaxcsp.words.components import components
 
 
 @deep_recursion()
@@ -45,8 +50,9 @@ def _last_reading(design: Design, state: Mapping[str, Any]) -> Constraints:
         try:
             heap = heap or Construction(design, state)
             reading = Constraints(heap, findings, state)
-            _impose(reading)
+            preferences = _impose(reading)
             _find_shapes(reading)
+            _settle_soft_dists(reading, preferences)
             return reading
         except ReadAgain:
             pass
@@ -54,15 +60,38 @@ def _last_reading(design: Design, state: Mapping[str, Any]) -> Constraints:
             heap, findings = None, Findings()
 
 
-def _impose(reading: Constraints) -> None:
+def _impose(reading: Constraints) -> dict[Preference, Constraint]:
+    preferences = {}
     for each in reading.constraints:
         test = bv.either(*map(bv.negate, each.guard), each.condition)
         if test is True:
             continue
         if each.is_soft and each.name not in reading.findings.firm:
             reading.model.prefer(bv.expression(test), name=each.name)
+            preferences[reading.model.preferences[-1]] = each
         else:
             reading.model.require(bv.expression(test), name=each.name)
+    return preferences
+
+
+def _settle_soft_dists(reading: Constraints, preferences: dict[Preference, Constraint]) -> None:
+    """One that gives way must not draw its variable early, so it loses its stage."""
+    dists = {own: each for own, each in preferences.items() if each.stage is not None}
+    for part in components(reading.model) if dists else ():
+        if dists.keys().isdisjoint(part.preferences):
+            continue
+        kept = kept_at_defaults(part)
+        if dropped := [dists[own] for own in part.preferences if own in dists and not kept[own]]:
+            # With other state it might be kept, and then its weights would be missed.
+            reason = f"whether {dropped[0].name} gives way depends on it"
+            codes = {x.name: reading.model.states[x] for x in part.states if x.lo < x.hi}
+            if held := {name: (k, k, reason) for name, k in codes.items() if k is not None}:
+                reading.findings.ranges |= held
+                raise ReadAgain
+            reading.constraints = [
+                replace(each, stage=None) if each in dropped else each
+                for each in reading.constraints
+            ]
 
 
 def _find_shapes(reading: Constraints) -> None:

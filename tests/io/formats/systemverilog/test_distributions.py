@@ -77,6 +77,19 @@ CASES = {
         "rand bit [1:0] x; constraint k { soft x dist {0 := 1, 1 := 4}; x > 1; }",
         {(2,): 1, (3,): 1},
     ),
+    "a soft dist that gives way orders nothing": (
+        "rand bit [1:0] x, y; constraint k { soft x dist {0 := 1}; x > 1; x == 3 -> y == 0; }",
+        {(2, 0): 1, (2, 1): 1, (2, 2): 1, (2, 3): 1, (3, 0): 1},
+    ),
+    "a soft dist that state overrules": (
+        "rand bit [1:0] x, y; int least = 2;"
+        " constraint k { soft x dist {0 := 1}; x >= least; x == 3 -> y == 0; }",
+        {(2, 0, 2): 1, (2, 1, 2): 1, (2, 2, 2): 1, (2, 3, 2): 1, (3, 0, 2): 1},
+    ),
+    "the later hard dist draws": (
+        "rand bit x; constraint k { x dist {0 := 1, 1 := 4}; x dist {0 := 4, 1 := 1}; }",
+        {(0,): 4, (1,): 1},
+    ),
     "the later soft dist draws": (
         "rand bit x; constraint k { soft x dist {0 := 1, 1 := 4}; soft x dist {0 := 4, 1 := 1}; }",
         {(0,): 4, (1,): 1},

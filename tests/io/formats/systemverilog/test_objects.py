@@ -251,3 +251,22 @@ def test_a_constraint_cannot_call_what_a_statement_was_left_out_of(read):
             "int n = f(); rand bit x; constraint k { x < f(); }"
             " function int f(); missing(); return 1; endfunction"
         )
+
+
+UVM = """import uvm_pkg::*;
+class c extends uvm_object; int top = 3; rand bit [3:0] x; uvm_reg r; constraint k {{ x < {}; }}
+function new(); {} endfunction endclass"""
+
+
+def test_uvm_has_no_settings_and_matches_names(read):
+    setting = """string s; if (!uvm_config_db#(int)::get(null, "", "top", top)) top++;
+    if (uvm_cmdline_processor::get_inst().get_arg_value("+top=", s)) top = 0;
+    top += uvm_is_match("*CVT*", "VFCVT_X") + 2 * uvm_is_match("V?", "VADD");"""
+    assert csp.compile(read(UVM.format("top", setting))).count == 5
+
+
+def test_what_the_stand_in_cannot_know_is_not_taken_for_zero(read):
+    with pytest.raises(csp.InputError, match="top has no value"):
+        csp.sample(read(UVM.format("top", "top = get_inst_id() + 1;")), 0, 1)
+    with pytest.raises(csp.InputError, match="UVM's get_mirrored_value returns is not known"):
+        read(UVM.format("r.get_mirrored_value() + 1", ""))

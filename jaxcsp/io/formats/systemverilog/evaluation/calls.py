@@ -115,6 +115,10 @@ class Calls(Statements):
             raise Unsupported(
                 f"{function.name} has no body in SystemVerilog, so it cannot be called"
             )
+        if not function.returnType.isVoid and self.design.is_stand_in(function):
+            raise Unsupported(
+                f"what UVM's {function.name} returns is not known before the simulation runs"
+            )
         if function.body.bad:
             raise self.design.explain(function)
         self.run(function.body)

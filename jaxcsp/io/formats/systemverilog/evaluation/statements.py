@@ -11,8 +11,8 @@ from jaxcsp.io.formats import bitvectors as bv
 from jaxcsp.io.formats.bitvectors import Truth
 from jaxcsp.io.formats.systemverilog.evaluation import operators
 from jaxcsp.io.formats.systemverilog.evaluation.builtins import Builtins
-from jaxcsp.io.formats.systemverilog.evaluation.expressions import method_for
 from jaxcsp.io.formats.systemverilog.evaluation.memory import Exit, Slot
+from jaxcsp.io.formats.systemverilog.evaluation.selects import method_for
 from jaxcsp.io.formats.systemverilog.evaluation.values import (
     MOST_CELLS,
     Unpacked,
