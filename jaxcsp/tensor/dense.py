@@ -15,6 +15,7 @@ from jaxcsp.budget import Budget, format_bytes, report
 from jaxcsp.network import FORBIDDEN, Network
 from jaxcsp.network.constraints import dense_terms
 from jaxcsp.ordering.path import Path, Product, Scope, sliced_path
+from jaxcsp.ordering.regrouping import regrouped
 from jaxcsp.tensor.steps import Runner, Underflow, to_logs, to_scaled
 from jaxcsp_kernels import semirings
 
@@ -109,22 +110,36 @@ class Dense:
 
         `then(tensors, combine, lift)` may go on from all the tensors, in the same arithmetic.
         """
-        runner, inputs = Runner(path), self.inputs(path, fixed, logs, evidence, 0.0)
+        inputs = self.inputs(path, fixed, logs, evidence, 0.0)
 
-        def run(lift: Callable[[Floats], Any], combine: Callable[..., Any]) -> tuple[Floats, Any]:
+        def run(
+            runner: Runner, lift: Callable[[Floats], Any], combine: Callable[..., Any]
+        ) -> tuple[Floats, Any]:
             tensors = runner.forward(list(map(lift, inputs)), combine, keep=then is not None)
-            log_z = sum(
-                (to_logs(tensors[each])[:, 0] for each in path.scalars), np.zeros(fixed.shape[1])
-            )
+            scalars = (to_logs(tensors[each])[:, 0] for each in runner.path.scalars)
+            log_z = sum(scalars, np.zeros(fixed.shape[1]))
             for variable, values in zip(path.sliced, fixed, strict=True):
                 log_z += evidence[variable][values] if variable in evidence else 0
             return log_z, then and then(tensors, combine, lift)
 
         try:
-            return run(to_scaled, runner.scaled)
+            runner = Runner(path if then else self._fastest(path))
+            return run(runner, to_scaled, runner.scaled)
         except Underflow:
             pass  # outside the handler, the failed attempt's tensors are free
-        return run(lambda logs: logs, partial(runner.step, "log"))
+        runner = Runner(path)  # Logarithms have no fast matrix product to regroup for.
+        return run(runner, lambda logs: logs, partial(runner.step, "log"))
+
+    def _fastest(self, path: Path) -> Path:
+        """The path regrouped for ln Z alone, if there is room for that."""
+        if path not in self._regrouped:
+            faster, room = regrouped(path), self.budget.memory / devices.count()
+            self._regrouped[path] = faster if faster.memory() <= max(room, path.memory()) else path
+        return self._regrouped[path]
+
+    @cached_property
+    def _regrouped(self) -> dict[Path, Path]:
+        return {}
 
     def slice_logs(self, logs: Floats, evidence: Evidence, keep: bool = False) -> Floats:
         """ln Z of each slice."""

@@ -21,6 +21,8 @@ from jaxcsp_kernels import semirings
 
 COMPILED_CELLS = 1 << 26
 """Steps of one shape get a kernel if they have this many cells between them."""
+STARTING_CELLS = 1 << 29
+"""JAX is only imported for a path that writes this many cells."""
 LOG_TINY = -650.0
 """Products above e to this power keep all their precision in float64."""
 
@@ -45,6 +47,8 @@ class Runner:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.repeats = Counter(self._shapes(step) for step in path.steps)
+        written = sum(path.cells(step.scope) for step in path.steps) * path.cells(path.sliced)
+        self.may_compile = devices.is_started() or written >= STARTING_CELLS
 
     def _shapes(self, step: Product) -> tuple[tuple[int, ...], tuple[int, ...]]:
         k, b, m, n = map(
@@ -70,9 +74,8 @@ class Runner:
         operands = list(zip((a, b), (scopes[step.left], scopes[step.right]), orders, strict=True))
         cells = math.prod(map(max, *shapes))
         total = cells * max(self.repeats[shapes], 1) * self.path.cells(self.path.sliced)
-        if traced or (
-            cells >= COMPILED_CELLS >> 8 and total >= COMPILED_CELLS and a.dtype != object
-        ):
+        repays = cells >= COMPILED_CELLS >> 8 and total >= COMPILED_CELLS
+        if traced or (repays and self.may_compile and a.dtype != object):
             indexes = [self._gather_indexes(scope, order) for _, scope, order in operands]
             if traced:
                 return kernels.dense.contract(ring, shapes, a, b, *indexes, modulus)
