@@ -97,7 +97,7 @@ Constraint = Clause | Table | Linear | AllDifferent
 
 def cells(scope: Sequence[int], sizes: Sequence[int]) -> int:
     """How many combinations some variables have."""
-    return math.prod(sizes[variable] for variable in scope)
+    return math.prod(map(sizes.__getitem__, scope))
 
 
 def mask_of(chosen: Bools) -> int:

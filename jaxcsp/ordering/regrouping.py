@@ -16,17 +16,19 @@ from jaxcsp.ordering.path import Path, Product
 OPERANDS = 6
 """All the groupings of so many operands are compared."""
 CELLS_PER_SEARCH = 80_000
-"""NumPy writes about so many cells in the time that that takes."""
+"""NumPy writes about so many cells in the time of one such search."""
+LEAST_CELLS = 20_000
+"""A product that writes fewer is left as it is."""
 PRODUCTS_PER_CELL = 24
-"""And a matrix product makes so many multiplications in the time that a cell is moved."""
+"""A matrix product makes so many multiplications in the time that a cell is moved."""
 
 
 def regrouped(path: Path) -> Path:
     """A path with the same first tensors and the same result. It has no buckets."""
-    if all(path.cells(step.scope) <= CELLS_PER_SEARCH / 4 for step in path.steps):
+    if all(path.cells(step.scope) <= LEAST_CELLS for step in path.steps):
         return path
     tree, random, spent = _Tree(path), Random(0), 0
-    while (spent := spent + CELLS_PER_SEARCH) < tree.total and tree.costly:
+    while (spent := spent + CELLS_PER_SEARCH) < tree.total / 2 and tree.costly:
         (node,) = random.choices(list(tree.costly), list(tree.costly.values()))
         tree.regroup(node if random.random() < 0.5 else tree.parents.get(node, node), random)
     return tree.path()
@@ -76,7 +78,7 @@ class _Tree:
             self.parents.update(dict.fromkeys(self.operands[node], node))
             self.costs[node] = self._cost(node)
             self.costly.pop(node, None)
-            if self.costs[node] > CELLS_PER_SEARCH / 4:
+            if self.costs[node] > LEAST_CELLS:
                 self.costly[node] = self.costs[node]
             return node
 

@@ -11,8 +11,6 @@ GROWTH = 4
 """Each size of batch is so many times the last: a new n seldom costs a compilation."""
 WORK_TO_COMPILE, WORK_TO_START = 1 << 30, 1 << 33
 """What NumPy gets done while XLA compiles a source's kernels, and while JAX is imported too."""
-NEEDS_JAX = 1 << 40
-"""Stands for the work of a source that NumPy cannot run."""
 
 
 class Workload(Protocol):

@@ -13,6 +13,7 @@ from jaxcsp._util import devices, keys
 from jaxcsp._util.arrays import Floats, Ints, padded_size
 from jaxcsp.errors import InputError
 from jaxcsp.lowering.codec import Codec
+from jaxcsp.sampling.backend import WORK_TO_COMPILE, WORK_TO_START
 from jaxcsp.tensor.buckets import Layout, record_writes
 from jaxcsp.tensor.dense import Dense, Evidence
 from jaxcsp.tensor.tables import LogTable, Name
@@ -23,8 +24,6 @@ STEP_NUMBERS, BATCH_VALUES = 1 << 18, 1 << 23
 """A batch suits the cache while a step holds so many numbers, and all its steps so many."""
 SLICED_BATCH = 1 << 16
 """Large, since each batch contracts its slices anew."""
-WORTH_COMPILING = 1 << 29
-"""The work that NumPy does in the time that XLA compiles a slice's steps."""
 
 
 class DenseSource:
@@ -47,7 +46,8 @@ class DenseSource:
     @property
     def work(self) -> int:
         """About the number of array operations for one sample."""
-        return self._tables.layout.work
+        # NumPy draws several batches at once, and memory has room for one slice. So it gets one.
+        return WORK_TO_START // SLICED_BATCH if self.sliced else self._tables.layout.work
 
     @property
     def batch(self) -> int:
@@ -125,7 +125,7 @@ class _Tables:
 
     def write_some(self, records: Ints, key: Any, indexes: Ints, chosen: Ints) -> None:
         """Set the bits of some of the records, in place."""
-        is_large = len(chosen) * self.layout.work > WORTH_COMPILING
+        is_large = devices.is_started() and len(chosen) * self.layout.work > WORK_TO_COMPILE
         for first in range(0, len(chosen), self.batch):
             piece = chosen[first : first + self.batch]
             piece = np.resize(piece, self.batch) if is_large else piece

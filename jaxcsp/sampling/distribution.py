@@ -15,7 +15,6 @@ from jaxcsp.budget import Budget
 from jaxcsp.exact.contraction import Contraction
 from jaxcsp.exact.precision import is_coarse, too_unlikely
 from jaxcsp.lowering.codec import Codec
-from jaxcsp.sampling.backend import NEEDS_JAX
 from jaxcsp.sampling.conditional import Agreeing, Conditional
 from jaxcsp.sampling.dense import DenseSource
 from jaxcsp.tensor.dense import Evidence
@@ -100,8 +99,6 @@ class Distribution:
 
     @property
     def work(self) -> int:
-        if self._dense and self._dense.sliced:
-            return NEEDS_JAX  # which contracts the slices
         return self._program.work + (self._dense.work if self._dense else 0)
 
     def records(self, key: Any, indexes: Any) -> Any:

@@ -175,7 +175,8 @@ class PartTask:
         if not self.tensors_fit:
             raise _refusal(self.part, None)
         meter.charge(self.dense_work, "the dense contraction")
-        return Dense(self.part.tensors.network, self.part.tensors.tree.order, self.part.budget)
+        tensors = self.part.tensors
+        return Dense(tensors.network, tensors.tree.order, self.part.budget, tensors.path)
 
     def by_cases(self, meter: Meter) -> Diagram | None:
         """Contract once for each value of a selector, each time in the order that suits it."""

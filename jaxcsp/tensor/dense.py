@@ -40,6 +40,8 @@ class Dense:
     network: Network
     order: list[int]
     budget: Budget
+    planned: Path | None = None
+    """The path for one device under this budget, if that has been found already."""
 
     @cached_property
     def tables(self) -> list[Ints]:
@@ -70,7 +72,7 @@ class Dense:
 
     @cached_property
     def _paths(self) -> dict[bool, Path]:
-        return {}
+        return {False: self.planned} if self.planned and devices.count() == 1 else {}
 
     def slices(self, path: Path, together: int = 0) -> Iterator[Ints]:
         """The values of the sliced variables `[variable, slice]`, one slice for each device."""
