@@ -53,7 +53,9 @@ class _Tree:
         )
         self.costs = {node: self._cost(node) for node in self.operands}
         self.total = sum(self.costs.values())
-        self.costly = {node: cost for node, cost in self.costs.items() if cost > CELLS_PER_SEARCH/4}
+        self.costly = {
+            node: cost for node, cost in self.costs.items() if cost > CELLS_PER_SEARCH / 4
+        }
 
     def _cost(self, node: int) -> float:
         a, b = (self.scopes[each] for each in self.operands[node])

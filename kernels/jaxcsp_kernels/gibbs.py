@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcsp_kernels import bits, minibuckets
-from jaxcsp_kernels.spins import Pairs, Spins, log_weight, update, wins
+from jaxcsp_kernels.spins import Pairs, Spins, log_odds, log_weight, update, wins
 
 UNROLLED = 16
 """Domains up to this size are drawn by straight-line code, which XLA fuses."""
@@ -69,7 +69,7 @@ class Moves(NamedTuple):
 
 class Program(NamedTuple):
     logs: Array
-    spins: tuple[Spins, ...]
+    spins: Spins | None
     sites: tuple[Sites, ...]
     moves: Moves | None
     pairs: Pairs | None
@@ -263,7 +263,7 @@ def _totals(program: Program, state: State) -> tuple[Array, Array]:
     return lax.fori_loop(jnp.int32(0), program.bundles, add, (logs, zeros))  # type: ignore[no-any-return]
 
 
-def _exchange(key: Array, program: Program, state: State) -> tuple[State, Array, Array]:
+def _exchange(key: Array, state: State, logs: Array, broken: Array) -> tuple[State, Array, Array]:
     """Offer each replica's values to the next hotter one: even rungs first, then odd ones.
 
     Taking turns, rather than choosing at random, lets values travel the ladder in straight runs.
@@ -272,7 +272,7 @@ def _exchange(key: Array, program: Program, state: State) -> tuple[State, Array,
     def rise(array: Array) -> Array:
         return jnp.roll(array, -1, axis=-1) - array
 
-    values, (logs, broken) = state.values, _totals(program, state)
+    values = state.values
     uniform, chances = _uniform(key, state, 0), jnp.zeros_like(logs)
     for parity in (0, 1):
         offers = (state.rungs % 2 == parity) & (rise(state.rungs) == 1)
@@ -290,24 +290,42 @@ def _exchange(key: Array, program: Program, state: State) -> tuple[State, Array,
 def advance(key: Array, program: Program, state: State, sweeps: Array) -> tuple[State, Info]:
     """Make some sweeps, at least one. Each updates the sites, tries moves, and then exchanges."""
     zeros, tempered = jnp.zeros_like(state.betas), state.rungs.max() > 0
+    spins = program.spins
+    odds = [log_odds(program.logs, tiles) for tiles in spins.classes] if spins else []
+
+    # From sweep to sweep, the rows are in the order that suits the spins.
+    def for_spins(state: State) -> State:
+        return state._replace(values=bits.take(state.values, spins.order)) if spins else state
+
+    def by_variable(state: State) -> State:
+        return state._replace(values=bits.take(state.values, spins.places)) if spins else state
 
     def sweep(number: Array, so_far: tuple[State, Info]) -> tuple[State, Info]:
         (state, info), own, accepted = so_far, _child(key, number), zeros
-        for spins in program.spins:
-            keys = _child(own, 3), _child(own, 4)
-            state = state._replace(
-                values=update(keys, program.logs, spins, state.betas, state.values)
-            )
-        for sites in program.sites:
-            state = _update_sites(own, program.logs, sites, state)
-        if program.moves is not None:
-            state, accepted = _make_moves(_child(own, 1), program.logs, program.moves, state)
-        state, logs, exchanged = lax.cond(
+        if spins:
+            rows = update(_child(own, 3), spins, odds, state.betas, state.values)
+            state = state._replace(values=rows)
+        if program.sites or program.moves:
+            state = by_variable(state)
+            for sites in program.sites:
+                state = _update_sites(own, program.logs, sites, state)
+            if program.moves:
+                state, accepted = _make_moves(_child(own, 1), program.logs, program.moves, state)
+            state = for_spins(state)
+        logs, broken = lax.cond(
             tempered | (number == sweeps - 1),
-            lambda: _exchange(_child(own, 2), program, state),
-            lambda: (state, zeros, zeros),
+            lambda: _totals(program, by_variable(state)),
+            lambda: (zeros, zeros),
+        )
+        state, logs, exchanged = lax.cond(
+            tempered,
+            lambda: _exchange(_child(own, 2), state, logs, broken),
+            lambda: (state, logs, zeros),
         )
         return state, Info(logs, info.accepted + accepted, info.exchanged + exchanged)
 
-    state, info = lax.fori_loop(jnp.int32(0), sweeps, sweep, (state, Info(zeros, zeros, zeros)))
-    return state, Info(info.log_weight, info.accepted / sweeps, info.exchanged / sweeps)
+    start = for_spins(state), Info(zeros, zeros, zeros)
+    state, info = lax.fori_loop(jnp.int32(0), sweeps, sweep, start)
+    return by_variable(state), Info(
+        info.log_weight, info.accepted / sweeps, info.exchanged / sweeps
+    )

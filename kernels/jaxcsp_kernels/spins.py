@@ -4,24 +4,22 @@ A spin's log odds are a sum of one number for each neighbour. So an update reads
 `values[variable, replica]` and no table, and XLA makes one vectorised loop of it.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcsp_kernels import bits
 
-PAIR_GROUPS, PAIR_LANES = 4, 16
+PAIR_GROUPS, PAIR_LANES = 2, 32
 """Tables are added up so many at a time, into so many running sums."""
 
 
-class Spins(NamedTuple):
+class Tiles(NamedTuple):
     """Spins of like degree, in tiles within which no two are neighbours."""
 
-    order: Array
-    """The rows of the values, rearranged so that the tiles come first, one after another."""
-    places: Array
-    """Where each row of the values then is."""
     own: Array
     """`[tile, spin]`: where the logs have its own two weights."""
     neighbours: Array
@@ -30,37 +28,58 @@ class Spins(NamedTuple):
     """Where the logs have the four weights for that neighbour's value and the spin's."""
 
 
-def update(
-    keys: tuple[Array, Array], logs: Array, spins: Spins, betas: Array, values: Array
+class Spins(NamedTuple):
+    order: Array
+    """The rows of the values, rearranged so that the tiles come first, one after another."""
+    places: Array
+    """Where each row of the values then is."""
+    classes: tuple[Tiles, ...]
+
+
+Odds = tuple[Array, Array, Array]
+"""A spin's own log odds, and what each neighbour adds if it is low, and if it is high."""
+
+
+def log_odds(logs: Array, tiles: Tiles) -> Odds:
+    """Two terms for a neighbour, and not one times its value, so that large ones do not cancel."""
+    alone, if_low, if_high = (
+        bits.take(logs, starts + 1) - bits.take(logs, starts)
+        for starts in (tiles.own, tiles.shared, tiles.shared + 2)
+    )
+    return alone, if_low, if_high
+
+
+def update(key: Array, spins: Spins, odds: Sequence[Odds], betas: Array, rows: Array) -> Array:
+    """Draw every spin of the rearranged rows from its distribution given the others."""
+    of_replicas = bits.threefry(key, jnp.arange(len(betas), dtype=jnp.uint32), 0)
+    first = 0
+    for tiles, own in zip(spins.classes, odds, strict=True):
+        variables = spins.order[first : first + tiles.own.size].reshape(tiles.own.shape)
+        words = bits.threefry(key, variables, 1), of_replicas
+        visit = partial(_update_tile, tiles, own, words, betas, first)
+        rows, first = lax.fori_loop(0, len(variables), visit, rows), first + variables.size
+    return rows
+
+
+def _update_tile(
+    tiles: Tiles, odds: Odds, words: Any, betas: Array, first: int, tile: Array, rows: Array
 ) -> Array:
-    """Draw every spin from its distribution given the others."""
-    tiles, bundles, slots, width = spins.neighbours.shape
+    (_, bundles, _, width), (alone, if_low, if_high) = tiles.neighbours.shape, odds
 
-    def odds(starts: Array) -> Array:
-        return bits.take(logs, starts + 1) - bits.take(logs, starts)
+    def add(bundle: Array | int, field: Array) -> Array:
+        # A gather for each slot: XLA does not vectorise a loop over slices of one gather.
+        near = (bits.take(rows, slot) for slot in tiles.neighbours[tile, bundle])
+        lows, highs = if_low[tile, bundle, :, :, None], if_high[tile, bundle, :, :, None]
+        for row, low, high in zip(near, lows, highs, strict=True):
+            field += jnp.where(row > 0, high, low)
+        return field
 
-    # Two terms, and not one times the neighbour's value, so that large weights do not cancel.
-    alone, if_low, if_high = odds(spins.own), odds(spins.shared), odds(spins.shared + 2)
-    variables = spins.order[: tiles * width].reshape(tiles, width)
-    of_spins = bits.threefry(keys[0], variables, jnp.uint32(0))
-    of_replicas = bits.threefry(keys[1], jnp.arange(len(betas), dtype=jnp.uint32), jnp.uint32(0))
-
-    def visit(tile: Array, rows: Array) -> Array:
-        def add(bundle: Array | int, field: Array) -> Array:
-            for slot in range(slots):
-                at = tile, bundle, slot
-                is_high = bits.take(rows, spins.neighbours[at]) > 0
-                field += jnp.where(is_high, if_high[at][:, None], if_low[at][:, None])
-            return field
-
-        field = alone[tile][:, None] + jnp.zeros_like(betas)[None]
-        field = add(0, lax.fori_loop(1, bundles, add, field) if bundles > 1 else field)
-        noise = bits.crossed([x[tile][:, None] for x in of_spins], [x[None] for x in of_replicas])
-        uniform = (noise >> 8).astype(jnp.int32).astype(jnp.float32) * 2.0**-24
-        drawn = wins(uniform, betas[None] * field).astype(rows.dtype)
-        return lax.dynamic_update_slice_in_dim(rows, drawn, tile * width, 0)
-
-    return bits.take(lax.fori_loop(0, tiles, visit, bits.take(values, spins.order)), spins.places)
+    field = alone[tile][:, None] + jnp.zeros_like(rows[:1], betas.dtype)
+    field = add(0, lax.fori_loop(1, bundles, add, field) if bundles > 1 else field)
+    noise = bits.crossed([x[tile][:, None] for x in words[0]], [x[None] for x in words[1]])
+    uniform = (noise >> 8).astype(jnp.int32).astype(jnp.float32) * 2.0**-24
+    drawn = wins(uniform, betas[None] * field).astype(rows.dtype)
+    return lax.dynamic_update_slice_in_dim(rows, drawn, first + tile * width, 0)
 
 
 def wins(uniform: Array, log_odds: Array) -> Array:
@@ -71,9 +90,9 @@ class Pairs(NamedTuple):
     """Soft tables over two spins, or over one twice."""
 
     variables: Array
-    """`[2, bundle, group, lane]`"""
+    """`[bundle, group, 2, lane]`"""
     cells: Array
-    """`[2, 2, bundle, group, lane]`: where the logs have the weight of each two values."""
+    """`[bundle, group, 2, 2, lane]`: where the logs have the weight of each two values."""
 
 
 def log_weight(logs: Array, pairs: Pairs, values: Array) -> Array:
@@ -81,12 +100,11 @@ def log_weight(logs: Array, pairs: Pairs, values: Array) -> Array:
     weights = bits.take(logs, pairs.cells)
 
     def add(bundle: Array, sums: Array) -> Array:
-        for group in range(PAIR_GROUPS):
-            a, b = (bits.take(values, pairs.variables[end, bundle, group]) > 0 for end in (0, 1))
-            own = weights[:, :, bundle, group, :, None]
+        for ends, own in zip(pairs.variables[bundle], weights[bundle, ..., None], strict=True):
+            a, b = (bits.take(values, end) > 0 for end in ends)
             sums += jnp.where(a, *(jnp.where(b, own[x, 1], own[x, 0]) for x in (1, 0)))
         return sums
 
     zeros = jnp.broadcast_to(jnp.zeros_like(values[0], logs.dtype), (PAIR_LANES, values.shape[1]))
-    first, *others = lax.fori_loop(0, pairs.variables.shape[1], add, zeros)
+    first, *others = lax.fori_loop(0, len(pairs.variables), add, zeros)
     return sum(others, first)  # type: ignore[no-any-return]

@@ -40,7 +40,7 @@ def glass():
         for values in product(*[range(2)] * SPINS, range(3))
     }
     gibbs = Gibbs(m)
-    assert len(gibbs._kernel.program.spins) == 3
+    assert len(gibbs._kernel.program.spins.classes) > 1
     return gibbs, chances, core, below
 
 
