@@ -51,11 +51,17 @@ class Unsatisfiable(Error):
 class TooLarge(Error):
     """The work asked for is over the budget. `routes` is the trace of what was tried.
 
+    If an optimum was sought, `solution` is the best one found and `objective` its value, or both
+    are None; and no solution is better than `bound`.
+
     >>> str(TooLarge("the contraction needs 9 GB", "4 GB", "raise `memory`"))
     'the contraction needs 9 GB; the budget is 4 GB. Try: raise `memory`'
     """
 
     routes: "Trace | None" = None
+    solution: dict[str, Any] | None = None
+    objective: int | None = None
+    bound: int | None = None
 
     def __init__(self, needed: str, budget: str, advice: str) -> None:
         super().__init__(needed, budget, advice)

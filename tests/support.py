@@ -90,3 +90,9 @@ def shared_out(kind, name, fraction):
     rows = {route.name: route for route in getattr(table, kind)}
     rows[name] = replace(rows[name], share=Share(fraction))
     return patch.object(table, kind, tuple(rows.values()))
+
+
+def only_routes(kind, *names):
+    """A block in which one list of the strategy table has just these rows, in this order."""
+    rows = {route.name: route for route in getattr(table, kind)}
+    return patch.object(table, kind, tuple(rows[name] for name in names))

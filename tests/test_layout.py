@@ -13,7 +13,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 LIBRARY = ROOT / "jaxcsp"
 LAYERS = """
-    errors budget _util model program words network sat lowering ordering aomdd tensor exact
+    errors budget _util model program words network sat lowering cp ordering aomdd tensor exact
     strategy storage sampling approximate api io simulator problems diagnostics tuning jaxcsp
     stimulus plot selftest cli __main__
 """.split()  # noqa: SIM905

@@ -7,11 +7,10 @@ from jaxcsp._util.files import Path
 from jaxcsp.lowering import explain
 from jaxcsp.model import Model
 from jaxcsp.sampling.compilation import Compilation
+from jaxcsp.sampling.optimum import objective, optimise, solution
 from jaxcsp.sampling.options import Options, prepare
 from jaxcsp.sampling.sampler import Sampler, model_of
-from jaxcsp.sampling.samples import decoded
 from jaxcsp.strategy.forecast import Forecast
-from jaxcsp.strategy.optimising import optimise
 
 
 def compile(model: Model, *, count: bool = True, **options: Unpack[Options]) -> Sampler:
@@ -79,7 +78,8 @@ class Best:
 def best(model: Model | Sampler, **options: Unpack[Options]) -> Best:
     """The optimum, exactly, and among the solutions that have it, one of the greatest weight.
 
-    With no costs, the optimum is 0 and the solution is a most probable one.
+    With no costs, the optimum is 0 and the solution is a most probable one. If the budget ends
+    first, the `TooLarge` has the best `solution` found, its `objective`, and a proven `bound`.
 
     >>> import jaxcsp as csp
     >>> m = csp.Model()
@@ -91,13 +91,10 @@ def best(model: Model | Sampler, **options: Unpack[Options]) -> Best:
     """
     options.pop("gap", None)
     problem, strategy = prepare(model, **options)
-    found = optimise(problem, strategy, weigh=True)
+    found = optimise(problem, strategy, heaviest=True)
     if found is None:
         raise explain(problem)
-    cost, lowered, values = found
-    return Best(
-        -cost if problem.model.maximizes else cost, next(decoded(lowered, values[:, None]).rows())
-    )
+    return Best(objective(problem, found.cost), solution(problem, found))
 
 
 def load(path: Path) -> Sampler:

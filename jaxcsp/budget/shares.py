@@ -112,8 +112,12 @@ ENTRY_FEES = 0.25
 
 # An optimum
 
+QUICK_OPTIMUM = 0.01
+"""For elimination before a solver, which takes about a third of this just to start."""
+QUICK_RELAXATION, QUICK_CORES, LONG_CP = 0.04, 0.08, 0.2
+"""For each of CP-SAT's two searches, before elimination and after. Most need far less, or more."""
 MIN_SUM = 0.3
-"""For the whole problem at once. The rest is for ceilings, which reach wider problems."""
+"""For the whole problem at once. Ceilings, which reach wider problems, get what all these leave."""
 CEILING_LOWERING, CEILING_SOLVER, CEILING_DIAGRAM = 0.02, 0.05, 0.06
 """For the steps under one ceiling: small, since a search tries several."""
 CEILING_FAILURES = 2

@@ -12,9 +12,9 @@ from jaxcsp.lowering import Problem
 from jaxcsp.model import Expr, Model, Variable
 from jaxcsp.model.domain import as_integer
 from jaxcsp.model.expression import flatten
+from jaxcsp.sampling.optimum import optimise
 from jaxcsp.sampling.sampler import Sampler, compilation_of
 from jaxcsp.strategy.deciding import decided
-from jaxcsp.strategy.optimising import optimise
 from jaxcsp.strategy.plan import Strategy
 from jaxcsp.strategy.table import Choice
 

@@ -395,19 +395,48 @@ PART: Sequence[Route[PartTask, Diagram | Dense | None]] = (
 """One independent part of a network. The result is None if it has no solution."""
 
 OPTIMUM: Sequence[Route[OptimumTask, Found | None]] = (
-    # Without costs, no ceiling would prune anything.
+    Route(
+        name="elimination, quickly",
+        applies=lambda task: task.is_free and task.lowers_quickly,
+        share=Share(shares.QUICK_OPTIMUM),
+        run=lambda task, meter: task.by_elimination(meter.budget),
+    ),
+    # Each CP-SAT row starts from the solution and the bound that those before it have reached.
+    Route(
+        name="CP-SAT with a relaxation, quickly",
+        applies=lambda task: task.is_free,
+        share=Share(shares.QUICK_RELAXATION),
+        run=lambda task, meter: task.by_cp(meter, "relaxation"),
+    ),
+    Route(
+        name="CP-SAT with cores, quickly",
+        applies=lambda task: task.is_free,
+        share=Share(shares.QUICK_CORES),
+        run=lambda task, meter: task.by_cp(meter, "cores"),
+    ),
     Route(
         name="max-product",
-        applies=lambda task: task.weigh and not task.problem.model.costs,
-        run=lambda task, meter: task.by_elimination(meter.budget, costs=False),
-        is_last=True,
+        applies=lambda task: task.has_only_weights,
+        share=Share(1),
+        run=lambda task, meter: task.by_elimination(meter.budget),
     ),
     Route(
         name="min-sum",
+        applies=lambda task: not task.has_only_weights,
         share=Share(shares.MIN_SUM),
-        run=lambda task, meter: task.by_elimination(meter.budget, costs=True),
+        run=lambda task, meter: task.by_elimination(meter.budget),
     ),
-    Route(name="rising ceilings", run=lambda task, meter: task.by_ceilings()),
+    Route(
+        name="CP-SAT with cores",
+        share=Share(shares.LONG_CP),
+        run=lambda task, meter: task.by_cp(meter, "cores"),
+    ),
+    Route(
+        name="CP-SAT with a relaxation",
+        share=Share(shares.LONG_CP),
+        run=lambda task, meter: task.by_cp(meter, "relaxation"),
+    ),
+    Route(name="rising ceilings", run=lambda task, meter: task.by_ceilings(meter)),
 )
 """A solution of least cost. The result is None if there is no solution."""
 

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 import pytest
 from click.testing import CliRunner
 from random_models import table_model, word_model
-from support import shared_out
+from support import only_routes, shared_out
 
 import jaxcsp as csp
 from jaxcsp.cli.root import root
@@ -36,7 +36,7 @@ def test_tables_match_enumeration(path, scale):
 
 @pytest.mark.parametrize("for_solver", [0, 0.05])
 def test_ceilings_match_enumeration(for_solver):
-    with shared_out("OPTIMUM", "min-sum", 1e-12), shared_out("CEILING", "SAT solver", for_solver):
+    with only_routes("OPTIMUM", "rising ceilings"), shared_out("CEILING", "SAT solver", for_solver):
         for seed in range(25):
             m, solutions = table_model(random.Random(seed), variables=7)
             m.cost(m.scalars[0] % 2)

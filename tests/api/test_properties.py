@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from random_models import at_sigma, table_model, word_model
-from support import assert_distributed, shared_out, tuples
+from support import assert_distributed, only_routes, shared_out, tuples
 
 import jaxcsp as csp
 from jaxcsp.budget import Budget
@@ -155,7 +155,7 @@ def test_optimum_and_gap_match_enumeration(path, rng):
 def test_optimum_by_ceilings(rng):
     m, solutions = table_model(rng, variables=7)
     with (
-        shared_out("OPTIMUM", "min-sum", 1e-12),
+        only_routes("OPTIMUM", "rising ceilings"),
         shared_out("CEILING", "SAT solver", rng.choice([0, 0.05])),
         nullcontext() if solutions else pytest.raises(csp.Unsatisfiable),
     ):

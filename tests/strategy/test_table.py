@@ -118,7 +118,7 @@ def test_the_command_shows_routes(tmp_path):
     assert (quiet.stdout, quiet.stderr) == (verbose.stdout, "")
     assert re.match(r"Routes tried:\none contraction +effort \S+ +done\n  AOMDD", verbose.stderr)
     assert "exact, quickly" in run("sample", "--verbose").stderr
-    assert "min-sum" in run("best", "--verbose").stderr
+    assert "elimination, quickly" in run("best", "--verbose").stderr
     assert json.loads(run("plan", "--json").stdout)["routes"][0]["route"] == "one contraction"
     for more in ([], ["--verbose"]):
         refused = run("count", "--effort", "1e-12", *more)
