@@ -93,9 +93,9 @@ def padded_size(size: int, least: int = 1) -> int:
 
 
 def rounded_size(size: int, least: int = 1) -> int:
-    """A power of two, or three quarters of one: for padding that costs as much as real work."""
-    whole = padded_size(size, least)
-    return whole * 3 // 4 if whole >= 4 and whole * 3 // 4 >= max(size, least) else whole
+    """Rounded up to three significant bits: for padding that costs as much as real work."""
+    grain = max(padded_size(size) // 8, 1)
+    return max(-(-size // grain) * grain, least)
 
 
 def padded(array: NDArray[Any], size: int, fill: Any = 0) -> NDArray[Any]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcsp._util.arrays import Floats, Ints, offsets, padded, padded_size, rounded_size, spans
+from jaxcsp.aomdd.balancing import balanced
 from jaxcsp.aomdd.diagram import Diagram
 from jaxcsp.aomdd.fusion import Step, fused
 from jaxcsp.aomdd.minimisation import Free, minimised
@@ -56,7 +57,7 @@ def alias_program(
 ) -> Program:
     """The kernel's arrays, for drawing each edge with the given log probability."""
     diagram, chances, free = minimised(diagram, chances, codec)
-    steps = fused(diagram, chances, codec)
+    steps = balanced(fused(diagram, chances, codec))
     budget.hold(
         sum(len(step.chances) * (48 + 24 * len(step.words)) for step in steps), "the sampler"
     )

@@ -9,6 +9,7 @@ from jaxcsp._util import devices
 SMALL_BATCH = 256
 GROWTH = 4
 """Each size of batch is so many times the last: a new n seldom costs a compilation."""
+WORK_IN_CACHE = 1 << 25
 WORK_TO_COMPILE, WORK_TO_START = 1 << 30, 1 << 33
 """What NumPy gets done while XLA compiles a source's kernels, and while JAX is imported too."""
 
@@ -40,6 +41,11 @@ def batch_size(source: Workload, n: int) -> int:
     while size < min(n, source.batch):
         size *= GROWTH
     return min(size, source.batch)
+
+
+def numpy_batch(source: Workload) -> int:
+    """Smaller than JAX's for a large model, since NumPy keeps every array that XLA fuses away."""
+    return min(max(WORK_IN_CACHE // source.work, 4 * SMALL_BATCH), source.batch)
 
 
 def takes_jax(source: Workload, n: int) -> bool:

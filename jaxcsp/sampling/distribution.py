@@ -21,7 +21,7 @@ from jaxcsp.tensor.dense import Evidence
 from jaxcsp_kernels import alias
 from jaxcsp_kernels.arrays import namespace
 
-BATCH_WORDS = 1 << 20
+BATCH_WORDS = 1 << 22
 """A batch suits the cache while the kernel holds about so many words."""
 
 
@@ -95,7 +95,7 @@ class Distribution:
         if self._dense:
             return self._dense.batch
         fitting = padded_size(BATCH_WORDS // self._program.rows)
-        return min(max(fitting, 1 << 8), 1 << 14) * devices.batch_factor()
+        return min(max(fitting, 1 << 10), 1 << 14) * devices.batch_factor()
 
     @property
     def work(self) -> int:

@@ -12,7 +12,7 @@ from jaxcsp._util import devices, keys, threads
 from jaxcsp._util.arrays import Floats, Ints, distinct_rows, padded
 from jaxcsp.errors import InputError
 from jaxcsp.lowering.codec import Codec, Split
-from jaxcsp.sampling.backend import SMALL_BATCH, Source, batch_size, takes_jax
+from jaxcsp.sampling.backend import SMALL_BATCH, Source, batch_size, numpy_batch, takes_jax
 from jaxcsp.sampling.conditional import Conditional
 from jaxcsp.sampling.distribution import Distribution
 
@@ -62,12 +62,14 @@ def plain(
 
     first = 0
     if n is None:  # A stream starts small, so that its first sample comes at once.
-        while not (in_jax or takes_jax(source, size := min(first or SMALL_BATCH, source.batch))):
-            yield start(range(first, first + size))
-            first += size
+        while not in_jax:
+            span = next(_spans(first, None, min(first or SMALL_BATCH, numpy_batch(source))))
+            if not (in_jax := takes_jax(source, len(span))):
+                yield start(span)
+                first = span.stop
     elif not (in_jax or takes_jax(source, n)):
-        spans = _spans(0, n, source.batch)
-        yield from threads.ahead(start, spans) if n > source.batch else map(start, spans)
+        spans = _spans(0, n, size := numpy_batch(source))
+        yield from threads.ahead(start, spans) if n > 4 * size else map(start, spans)
         return
     size = source.batch if n is None else batch_size(source, n)
     regions = tuple(codec.regions.items()) if codec and devices.is_accelerated() else None

@@ -1,6 +1,6 @@
 """Exact draws from a sparse diagram by alias tables, for NumPy and JAX arrays alike.
 
-There is one loop, whose length is the depth of the diagram's tree. All shapes are static.
+All shapes and trip counts are static. A GPU gets one loop, as long as the diagram's tree is deep.
 """
 
 from typing import Any, NamedTuple
@@ -51,11 +51,39 @@ class Program(NamedTuple):
 @compiled
 def draw(key: Array, indexes: Array, program: Program) -> Array:
     """Records `[word, sample]`."""
+    if namespace(key, indexes, *program) is np:
+        return in_rounds(key, indexes, program)
+    from jax import lax
+
+    return lax.platform_dependent(key, indexes, program, cpu=singly, default=in_rounds)
+
+
+def in_rounds(key: Array, indexes: Array, program: Program) -> Array:
+    """In few large operations, since a GPU pays for each launch, and NumPy for each call."""
+    words, records = _read(key, indexes, program, program.steps)
+    reads, left, masks, targets = program.writes
+    return with_bits(records, targets, _moved(take(words, reads), left[:, None], masks[:, None]))
+
+
+def singly(key: Array, indexes: Array, program: Program) -> Array:
+    """A step or a write at a time, which keeps it in a processor's cache. For JAX."""
+    steps = program.steps.transpose(0, 2, 1).reshape(-1, 3, 1)
+    words, records = _read(key, indexes, program, steps)
+
+    def write(number: Array, records: Array) -> Array:
+        read, left, mask, target = program.writes[:, number]
+        return records.at[target].set(records[target] | _moved(words[read], left, mask))
+
+    return repeat(namespace(records), program.writes.shape[1], write, records)
+
+
+def _read(key: Array, indexes: Array, program: Program, steps: Array) -> tuple[Array, Array]:
+    """Take the steps. Returns the words that are read, and the records before any write."""
     xp, table = namespace(key, indexes, *program), program.table
-    rounds, _, width = program.steps.shape
+    rounds, _, width = steps.shape
 
     def advance(number: Any, drawn: Array) -> Array:
-        parents, rows, streams = program.steps[number]
+        parents, rows, streams = steps[number]
         row = take(table, rows[:, None] + take(drawn, parents))
         pick, toss = threefry(key, indexes[None], streams[:, None])
         column = (row & (1 << START_BITS) - 1) + (pick & (1 << (row >> START_BITS)) - 1)
@@ -65,11 +93,12 @@ def draw(key: Array, indexes: Array, program: Program) -> Array:
     # Under `shard_map`, these zeros vary across devices if anything does.
     zeros = ((indexes | key[0]) & 0).astype(np.uint32)[None]
     drawn = repeat(xp, rounds, advance, xp.zeros((1 + rounds * width, 1), np.uint32) + zeros)
-    steps, lists = program.reads
-    words = take(table, lists[:, None] + take(drawn, steps))
+    sources, lists = program.reads
+    words = take(table, lists[:, None] + take(drawn, sources))
     if len(program.noise):
         words = xp.concatenate([words, threefry(key, indexes[None], program.noise[:, None])[0]])
-    reads, left, masks, targets = program.writes
-    bits = take(words, reads)
-    bits = (bits << left[:, None] | bits >> (-left & 31)[:, None]) & masks[:, None]
-    return with_bits(program.base[:, None] + zeros, targets, bits)
+    return words, program.base[:, None] + zeros
+
+
+def _moved(words: Array, left: Array, mask: Array) -> Array:
+    return (words << left | words >> (-left & 31)) & mask

@@ -15,6 +15,7 @@ import jaxcsp as csp
 from jaxcsp.aomdd.rounds import in_rounds
 from jaxcsp.sampling import backend
 from jaxcsp.sampling.sampler import engine_of
+from jaxcsp_kernels import alias
 
 
 def feature_tree(features):
@@ -97,7 +98,7 @@ def test_rounds_hold_each_step_once_after_its_parent(distances):
     for step, parent in enumerate(parents, 1):
         assert when[step] > when[parent]
         depths.append(depths[parent] + 1)
-    assert len(rounds) <= max(1.5 * max(depths), 1)
+    assert len(rounds) <= max(1.25 * max(depths), 1)
 
 
 def test_numpy_and_jax_draw_the_same_at_large_odd_sizes():
@@ -112,6 +113,9 @@ def test_numpy_and_jax_draw_the_same_at_large_odd_sizes():
         by_jax = source.records(key, jax.numpy.asarray(indexes))
     assert isinstance(by_numpy, np.ndarray) and isinstance(by_jax, jax.Array)
     assert np.array_equal(by_numpy, by_jax)
+    with jax.numpy_rank_promotion("raise"):
+        as_on_a_gpu = jax.jit(alias.in_rounds)(key, indexes, source._program)
+    assert np.array_equal(by_numpy, as_on_a_gpu)
     assert not m.violations(s.sample(0, 300))
 
 
