@@ -1,4 +1,4 @@
-"""Gibbs site updates on an Ising grid, beside THRML."""
+"""Gibbs site updates on an Ising grid and on a spin glass, beside THRML."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -6,47 +6,71 @@ from typing import Any
 
 import numpy as np
 
-from bench.harness import Table, fresh, need, ratio, warm
+from bench.harness import Table, chosen, fresh, need, ratio, warm
 from bench.peers import spins
 
 SIDE, COUPLING, CHAINS, SWEEPS = 32, 0.3, 256, 100
+SPINS = SIDE**2
 GENERATORS = ["threefry2x32", "threefry4x32", "philox4x32", "rbg"]
+MODELS = {
+    "grid": f"A {SIDE} x {SIDE} Ising grid",
+    "glass": f"A spin glass on a random graph of {SPINS} spins and mean degree 6",
+}
 
 
-def _ours() -> Callable[[], Any]:
+def _couplings(name: str) -> spins.Couplings:
+    if name == "grid":
+        across = [(at, at + 1) for at in range(SPINS) if (at + 1) % SIDE]
+        return dict.fromkeys(across + [(at, at + SIDE) for at in range(SPINS - SIDE)], COUPLING)
+    random = np.random.default_rng(0)
+    pairs = np.sort(random.integers(SPINS, size=(3 * SPINS, 2))).tolist()
+    return {(i, j): random.normal(0, COUPLING) for i, j in pairs if i != j}
+
+
+def _ours(couplings: spins.Couplings) -> Callable[[], Any]:
     import jaxcsp as csp
     from jaxcsp.approximate.chains import Gibbs
 
-    kernel = (gibbs := Gibbs(csp.problems.ising_grid(SIDE, COUPLING)))._kernel
+    model = csp.Model()
+    x = model.boolean("spin", shape=SPINS)
+    for (i, j), coupling in couplings.items():
+        model.weight_table([x[i], x[j]], np.exp(coupling * np.array([[1, -1], [-1, 1]])))
+    kernel = (gibbs := Gibbs(model))._kernel
     state, key = gibbs.init(0, CHAINS), np.zeros(2, np.uint32)
-    return lambda: kernel.values(kernel.advance(key, state, SWEEPS)[0]).T.reshape(-1, SIDE, SIDE)
+    return lambda: kernel.values(kernel.advance(key, state, SWEEPS)[0]).T
 
 
-def measure(generator: str | None) -> dict[str, float]:
+def measure(name: str, generator: str | None) -> dict[str, float]:
     """THRML with one of JAX's generators; or, with None, jaxcsp."""
-    start = time.perf_counter()
-    call = spins.ising_sweeps(SIDE, COUPLING, CHAINS, SWEEPS, generator) if generator else _ours()
-    grids = np.asarray(call())
+    couplings, start = _couplings(name), time.perf_counter()
+    if generator:
+        call = spins.ising_sweeps(SPINS, couplings, CHAINS, SWEEPS, generator)
+    else:
+        call = _ours(couplings)
+    first, second = np.asarray(call()).T[np.transpose(list(couplings))]
+    wanted = np.array(list(couplings.values()))[:, None] > 0
     return {
         "cold": time.perf_counter() - start,
-        "warm": warm(call, seconds=1.5) / (SIDE**2 * CHAINS * SWEEPS) * 1e9,
-        "agreement": float((grids[:, 1:] == grids[:, :-1]).mean()),
+        "warm": warm(call, seconds=1.5) / (SPINS * CHAINS * SWEEPS) * 1e9,
+        "satisfied": float(((first == second) == wanted).mean()),
     }
 
 
 def run() -> Iterator[Table]:
     need("thrml")
-    table = Table(
-        f"A {SIDE} x {SIDE} Ising grid: {CHAINS} chains, {SWEEPS} sweeps",
-        ["Sampler", "Cold, seconds", "Warm, ns a site", "Share of neighbours that agree"],
-        "Cold includes importing, building the model and compiling.",
-    )
-    results = {generator: fresh(measure, generator).result for generator in [None, *GENERATORS]}
-    for generator, result in results.items():
-        table.add(f"THRML, {generator}" if generator else "jaxcsp", *(result or {}).values())
-    ours = results.pop(None) or {}
-    best = min(filter(None, results.values()), key=lambda result: result["warm"], default={})
-    if ours and best:
-        assert abs(ours["agreement"] - best["agreement"]) < 0.01, (ours, best)
-    table.at_least("THRML's best over jaxcsp, warm", ratio(best.get("warm"), ours.get("warm")), 1.5)
-    yield table
+    for name in chosen(MODELS):
+        table = Table(
+            f"{MODELS[name]}: {CHAINS} chains, {SWEEPS} sweeps",
+            ["Sampler", "Cold, seconds", "Warm, ns a site", "Share of couplings satisfied"],
+            "Cold includes importing, building the model and compiling.",
+        )
+        results = {each: fresh(measure, name, each).result for each in [None, *GENERATORS]}
+        for generator, result in results.items():
+            table.add(f"THRML, {generator}" if generator else "jaxcsp", *(result or {}).values())
+        ours = results.pop(None) or {}
+        best = min(filter(None, results.values()), key=lambda result: result["warm"], default={})
+        if ours and best:
+            assert abs(ours["satisfied"] - best["satisfied"]) < 0.005, (ours, best)
+        speedup = ratio(best.get("warm"), ours.get("warm"))
+        table.at_least(f"THRML's best over jaxcsp, warm, on the {name}", speedup, 4)
+        yield table

@@ -26,5 +26,5 @@ def run() -> Iterator[Table]:
         ratios.append(ratio(theirs.seconds, ours.seconds))
         shown = answer and f"{answer:.6f}"
         table.add(name, shown, ours.outcome, theirs.outcome, peer.get("seconds"), ratios[-1])
-    table.at_least("pyGMs over jaxcsp, geometric mean", geometric_mean(ratios), 3)
+    table.at_least("pyGMs over jaxcsp, geometric mean", geometric_mean(ratios), 8)
     yield table

@@ -1,28 +1,26 @@
 """THRML: block Gibbs sampling of spins in JAX."""
 
 from collections.abc import Callable
+from itertools import count
 from typing import Any
+
+Couplings = dict[tuple[int, int], float]
 
 
 def ising_sweeps(
-    side: int, coupling: float, chains: int, sweeps: int, generator: str
+    spins: int, couplings: Couplings, chains: int, sweeps: int, generator: str
 ) -> Callable[[], Any]:
-    """A call that sweeps an open grid by its two colours, and returns `[chain, row, column]`."""
+    """A call that sweeps the colours of a greedy colouring, and returns `[chain, spin]`."""
     import jax
     import jax.numpy as jnp
     from thrml import Block, SamplingSchedule, SpinNode, sample_states
     from thrml.models import IsingEBM, IsingSamplingProgram, hinton_init
 
-    from jaxcsp.problems.parts import grid_edges
-
-    nodes = [SpinNode() for _ in range(side * side)]
-    edges = [(nodes[i], nodes[j]) for i, j in grid_edges(side, side, False)]
-    weights = jnp.full(len(edges), coupling)
-    model = IsingEBM(nodes, edges, jnp.zeros(len(nodes)), weights, jnp.array(1.0))
-    blocks = [
-        Block([node for at, node in enumerate(nodes) if sum(divmod(at, side)) % 2 == parity])
-        for parity in (0, 1)
-    ]
+    nodes = [SpinNode() for _ in range(spins)]
+    edges = [(nodes[i], nodes[j]) for i, j in couplings]
+    weights = jnp.array(list(couplings.values()))
+    model = IsingEBM(nodes, edges, jnp.zeros(spins), weights, jnp.array(1.0))
+    blocks = [Block([nodes[at] for at in colour]) for colour in _colours(spins, couplings)]
     program, schedule = IsingSamplingProgram(model, blocks, []), SamplingSchedule(sweeps, 1, 1)
     start = hinton_init(jax.random.key(0), model, blocks, (chains,))
     keys = jax.random.split(jax.random.key(1, impl=generator), chains)
@@ -30,8 +28,18 @@ def ising_sweeps(
     @jax.jit
     @jax.vmap
     def run(key: Any, state: Any) -> Any:
-        return sample_states(key, program, schedule, state, [], [Block(nodes)])[0].reshape(
-            side, side
-        )
+        return sample_states(key, program, schedule, state, [], [Block(nodes)])[0].reshape(spins)
 
     return lambda: run(keys, start).block_until_ready()
+
+
+def _colours(spins: int, couplings: Couplings) -> list[list[int]]:
+    """On a grid, these are the two of a chessboard."""
+    earlier: list[list[int]] = [[] for _ in range(spins)]
+    for pair in couplings:
+        earlier[max(pair)].append(min(pair))
+    colours: list[int] = []
+    for near in earlier:
+        taken = {colours[other] for other in near}
+        colours.append(next(colour for colour in count() if colour not in taken))
+    return [[at for at, own in enumerate(colours) if own == colour] for colour in set(colours)]

@@ -14,6 +14,8 @@ Scope = tuple[int, ...]
 BYTES_PER_CELL = 8
 WORK_PER_CELL = 5.0
 WORK_PER_STEP = 60e3
+LEAST_MATRIX_PRODUCT = 1024
+"""So many multiplications repay a call to BLAS."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +41,9 @@ class Product:
         left_only = tuple(v for v in scopes[a] if v not in scopes[b])
         right_only = tuple(v for v in scopes[b] if v not in scopes[a])
         gone = tuple(v for v in scopes[a] if v in summed)
-        shared_last = cells(left_only, sizes) < min(64, cells(shared, sizes))
+        k, m, n = (cells(group, sizes) for group in (gone, left_only, right_only))
+        is_matrix_product = k > 4 and n > 1 and k * m * n >= LEAST_MATRIX_PRODUCT
+        shared_last = m < min(64, cells(shared, sizes)) and not is_matrix_product
         return Product(a, b, gone, shared, left_only, right_only, shared_last)
 
     @property

@@ -1,4 +1,4 @@
-"""A faster path to the same number, by subtree reconfiguration (Huang et al., 2020).
+"""A faster path to the same number, by subtree reconfiguration.
 
 Buckets sum out one variable at a time, which drawing needs. ln Z alone does not, and the time goes
 on writing cells, not on multiplying. So the costliest products are grouped anew, in the best way

@@ -67,12 +67,12 @@ class DenseSource:
             self._write_slices(part, records, own, devices.gathered(indexes))
         return records
 
-    def _write_slices(self, part: Dense, records: Ints, key: Any, indexes: Ints) -> None:
+    def _write_slices(self, part: Dense, records: Ints, key: Any, indexes: Any) -> None:
         """Each sample first draws its slice. Then each slice that was drawn is contracted again."""
         if part not in self._slice_logs:
             self._slice_logs[part] = part.slice_logs(self.logs, self.evidence, keep=True)
         logs = self._slice_logs[part]
-        uniform: Any = kernels.bits.uniform(keys.derived(key, 0), indexes, 0, np.float64)
+        uniform = np.asarray(kernels.bits.uniform(keys.derived(key, 0), indexes, 0, np.float64))
         running = np.cumsum(np.exp(logs - logs.max()))
         chosen = np.searchsorted(running / running[-1], uniform, side="right")
         for number, fixed in enumerate(part.slices(part.drawing_path(), together=1)):

@@ -133,10 +133,9 @@ class Dense:
         return run(runner, lambda logs: logs, partial(runner.step, "log"))
 
     def _fastest(self, path: Path) -> Path:
-        """The path regrouped for ln Z alone, if there is room for that."""
+        """The path regrouped for ln Z alone, unless that would take more memory."""
         if path not in self._regrouped:
-            faster, room = regrouped(path), self.budget.memory / devices.count()
-            self._regrouped[path] = faster if faster.memory() <= max(room, path.memory()) else path
+            self._regrouped[path] = min(regrouped(path), path, key=Path.memory)
         return self._regrouped[path]
 
     @cached_property

@@ -17,6 +17,7 @@ from jaxcsp._util import devices
 from jaxcsp._util.arrays import Floats, Ints
 from jaxcsp.budget import report
 from jaxcsp.ordering.path import Path, Product, Scope
+from jaxcsp.ordering.regrouping import PRODUCTS_PER_CELL
 from jaxcsp_kernels import semirings
 
 COMPILED_CELLS = 1 << 26
@@ -73,6 +74,8 @@ class Runner:
         ]
         operands = list(zip((a, b), (scopes[step.left], scopes[step.right]), orders, strict=True))
         cells = math.prod(map(max, *shapes))
+        if ring == "sum" and not devices.is_accelerated():  # where NumPy's products are as fast
+            cells //= min(shapes[0][0], PRODUCTS_PER_CELL)
         total = cells * max(self.repeats[shapes], 1) * self.path.cells(self.path.sliced)
         repays = cells >= COMPILED_CELLS >> 8 and total >= COMPILED_CELLS
         if traced or (repays and self.may_compile and a.dtype != object):

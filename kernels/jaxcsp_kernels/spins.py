@@ -102,7 +102,8 @@ def log_weight(logs: Array, pairs: Pairs, values: Array) -> Array:
     def add(bundle: Array, sums: Array) -> Array:
         for ends, own in zip(pairs.variables[bundle], weights[bundle, ..., None], strict=True):
             a, b = (bits.take(values, end) > 0 for end in ends)
-            sums += jnp.where(a, *(jnp.where(b, own[x, 1], own[x, 0]) for x in (1, 0)))
+            low, high = (jnp.where(b, row[1], row[0]) for row in own)
+            sums += jnp.where(a, high, low)
         return sums
 
     zeros = jnp.broadcast_to(jnp.zeros_like(values[0], logs.dtype), (PAIR_LANES, values.shape[1]))

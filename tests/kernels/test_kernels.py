@@ -89,7 +89,7 @@ def test_every_exact_kernel_lowers_for_cuda():
     m.require([x[0] != x[1], x[1] != x[2], x[0] != x[2]])
     m.weight(x[0] < x[2], 2.0, name="rising")
     with ExitStack() as stack:
-        stack.enter_context(patch("jaxcsp.tensor.steps.COMPILED_CELLS", 1000))
+        stack.enter_context(patch("jaxcsp.tensor.steps.COMPILED_CELLS", 100))
         for name in names:
             module, function = name.split(".")
             module = getattr(kernels, module)
