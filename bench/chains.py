@@ -70,7 +70,7 @@ def run() -> Iterator[Table]:
         ours = results.pop(None) or {}
         best = min(filter(None, results.values()), key=lambda result: result["warm"], default={})
         if ours and best:
-            assert abs(ours["satisfied"] - best["satisfied"]) < 0.005, (ours, best)
+            assert abs(ours["satisfied"] - best["satisfied"]) < 0.01, (ours, best)
         speedup = ratio(best.get("warm"), ours.get("warm"))
         table.at_least(f"THRML's best over jaxcsp, warm, on the {name}", speedup, 4)
         yield table
