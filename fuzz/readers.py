@@ -23,6 +23,7 @@ with atheris.instrument_imports(include=["jaxcsp.io.formats"]):
         dimacs,
         flatzinc,
         limits,
+        nnf,
         smtlib,
         systemverilog,
         uai,
@@ -35,6 +36,7 @@ with atheris.instrument_imports(include=["jaxcsp.io.formats"]):
 EXAMPLES = Path(__file__).parent.parent / "tests" / "io" / "formats" / "examples"
 SEEDS = {
     "dimacs": "*cnf",
+    "nnf": "*.nnf",
     "wcsp": "*.wcsp",
     "uai": "*.uai",
     "uai-pgmpy": "../exported/pgmpy*.uai",

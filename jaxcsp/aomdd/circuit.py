@@ -109,26 +109,35 @@ class Gates:
         Also the number that each group's first gate has there.
         """
         levels = np.concatenate([np.full(g.operands.shape[1], g.level) for g in self.groups])
-        counts = np.bincount(levels)
-        width = min(
-            (4 << 2 * power for power in range(7)),
-            key=lambda width: (-(-counts // width)).sum() * (width * batch + TILE_OVERHEAD),
-        )
-        starts = offsets(-(-counts // width) * width)
-        order = np.argsort(levels, kind="stable")
-        place = np.empty(len(levels), np.int64)
-        place[order] = spans(starts[:-1], counts)[0]
-        renumbered = np.concatenate([np.arange(self.leaves), self.leaves + place])
-        tiles = tile_count(int(starts[-1]) // width)
-        operands, constants = np.zeros((4, tiles * width), np.int32), np.zeros((2, tiles * width))
-        operands[:, place] = renumbered[np.concatenate([g.operands for g in self.groups], axis=1)]
-        constants[:, place] = np.concatenate([g.constants for g in self.groups], axis=1)
-        wires, amounts = (
-            each.reshape(-1, tiles, width).transpose(1, 0, 2).copy()
-            for each in (operands, constants)
-        )
+        operands = np.concatenate([g.operands for g in self.groups], axis=1)
+        constants = np.concatenate([g.constants for g in self.groups], axis=1)
+        wires, amounts, renumbered = tiles(self.leaves, levels, operands, constants, batch)
         firsts = renumbered[[group.first for group in self.groups]]
         return (wires, amounts, np.int32(renumbered[self._root])), firsts
+
+
+def tiles(
+    leaves: int, levels: Ints, gates: Ints, logs: Floats, batch: float
+) -> tuple[Ints, Any, Ints]:
+    """Gates' operands and constants in tiles, and the new number of each leaf and gate."""
+    counts = np.bincount(levels)
+    width = min(
+        (4 << 2 * power for power in range(7)),
+        key=lambda width: (-(-counts // width)).sum() * (width * batch + TILE_OVERHEAD),
+    )
+    starts = offsets(-(-counts // width) * width)
+    order = np.argsort(levels, kind="stable")
+    place = np.empty(len(levels), np.int64)
+    place[order] = spans(starts[:-1], counts)[0]
+    renumbered = np.concatenate([np.arange(leaves), leaves + place])
+    count = tile_count(int(starts[-1]) // width)
+    operands, constants = np.zeros((4, count * width), np.int32), np.zeros((2, count * width))
+    operands[:, place] = renumbered[gates]
+    constants[:, place] = logs
+    wires, amounts = (
+        each.reshape(-1, count, width).transpose(1, 0, 2).copy() for each in (operands, constants)
+    )
+    return wires, amounts, renumbered
 
 
 def tile_count(needed: int) -> int:

@@ -28,7 +28,7 @@ def compile(model: Model, *, count: bool = True, **options: Unpack[Options]) -> 
         memory, effort: the budget: "4GB" and 1, which is about a minute, unless given.
         device_memory: the budget on each accelerator: all that JAX may use there, unless given.
         order: variables to draw first, in this order; they are eliminated last.
-        path: "dense" or "sparse", to overrule the planner.
+        path: "dense", "sparse" or "dnnf", to overrule the planner.
 
     >>> import jaxcsp as csp
     >>> m = csp.Model()

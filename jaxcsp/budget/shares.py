@@ -110,6 +110,28 @@ QUALIFYING, FINALISTS = 0.02, 4
 ENTRY_FEES = 0.25
 """Of what is left, the most for finding and laying out more orders, which builds nothing."""
 
+# A part that is all but a CNF
+
+FEW_VARIABLES = 30
+"""With no more, a diagram or tensors are sure to be quick, and no child process is worth it."""
+BEFORE_SEARCH = 1.2e9
+"""For a diagram first, since that samples several times as fast as a d-DNNF."""
+FIRST_TURN, LONGER_TURN = 3e9, 1.5
+"""The search's first turn, in which it finishes most of what it can; and how its total grows."""
+RACE_BESIDE_SEARCH = 0.3
+"""The race's work as a share of the search's. It wins less often, and on other parts."""
+SIMPLIFYING, MOST_SIMPLIFYING = 0.05, 6e8
+"""Of what is left, and at most, for shortening clauses. The first of it gains the most."""
+BEFORE_DECOMPOSING, FIRST_ATTEMPT = 3e7, 4e8
+"""For a search with no decomposition, about what one costs; and along each of the first few."""
+DECOMPOSING = 0.7
+"""For finding a decomposition, as a share of the work along it. A good one saves nearly all."""
+BEFORE_GIVING_UP = 0.08
+"""So much is spent on any part, however hopeless it looks."""
+WIDE, MISJUDGED = 40, 4
+"""A part is plainly out of reach if it is so wide, and the search's pace says that its work would
+have to double so many more times than the budget allows. The cache speeds up a narrow one."""
+
 # An optimum
 
 QUICK_OPTIMUM = 0.01

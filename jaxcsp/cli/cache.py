@@ -15,6 +15,7 @@ import zlib
 from contextlib import suppress
 from typing import Any
 
+from jaxcsp._util import cache
 from jaxcsp._util.files import cleaning_up
 
 MOST_FILES, MOST_BYTES = 1000, 1 << 28
@@ -34,30 +35,19 @@ class _BeforeJax:
 
 def keep_compilations() -> None:
     """For the command's own process only. A cache that the user gave JAX is left to JAX."""
-    if not os.environ.get("JAXCSP_NO_CACHE") and hasattr(os, "getuid"):
+    if cache.is_wanted():
         sys.meta_path.insert(0, _BeforeJax())
 
 
 def _folder() -> str:
     """One for each kind of processor, since machines may share a home."""
-    usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-    chosen = os.environ.get("XDG_CACHE_HOME", "")
-    root = chosen if os.path.isabs(chosen) else os.path.expanduser(usual)
-    if not os.path.isabs(root):
-        raise FileNotFoundError("there is no home folder")
     features = ""
     with suppress(OSError), open("/proc/cpuinfo") as lines:
         features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
-    return os.path.join(
-        root, "jaxcsp", f"xla-{platform.machine()}-{zlib.crc32(features.encode()):x}"
-    )
+    return cache.folder(f"xla-{platform.machine()}-{zlib.crc32(features.encode()):x}")
 
 
 def _open(kept: str) -> None:
-    os.makedirs(kept, 0o700, exist_ok=True)
-    status = os.stat(kept)
-    if status.st_uid != os.getuid() or status.st_mode & 0o022:
-        raise PermissionError("an entry is code, and others could write one here")
     own = tempfile.mkdtemp(prefix="run-", dir=kept)
     block = cleaning_up(lambda: shutil.rmtree(own, ignore_errors=True))
     block.__enter__()

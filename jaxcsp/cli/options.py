@@ -87,7 +87,7 @@ COMPILE_OPTIONS = [
     ),
     click.option(
         "--path",
-        type=click.Choice(["auto", "dense", "sparse"]),
+        type=click.Choice(["auto", "dense", "sparse", "dnnf"]),
         help="How to contract.  [default: auto]",
     ),
     click.option(

@@ -1,4 +1,4 @@
-"""A contracted network: one diagram and some dense parts, and the answers that they combine to."""
+"""A contracted network: a diagram, dense parts and a d-DNNF, and the answers that they give."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxcsp._util.arrays import Floats
 from jaxcsp.aomdd.diagram import IDLE, Bucket, Diagram
+from jaxcsp.dnnf.weighted import Dnnf
 from jaxcsp.errors import InputError
 from jaxcsp.network import Constraint, Network, Table
 from jaxcsp.tensor.dense import Dense, Evidence
@@ -19,7 +20,7 @@ ANY_ORDER = -1
 
 @dataclass(frozen=True, eq=False)
 class Contraction:
-    """A network's solutions, as the product of a diagram and of some dense parts."""
+    """A network's solutions, as the product of a diagram, some dense parts and a d-DNNF."""
 
     network: Network
     diagram: Diagram | None
@@ -30,20 +31,27 @@ class Contraction:
 
     In a part whose stages are independent, it is ANY_ORDER.
     """
+    dnnf: Dnnf | None = None
+    """It has a solution, and there are no stages."""
+
+    @property
+    def others(self) -> list[Dense | Dnnf]:
+        """The factors besides the diagram."""
+        return [*self.dense, *([self.dnnf] if self.dnnf else [])]
 
     @cached_property
     def count(self) -> int:
         if self.diagram is None:
             return 0
-        return self.diagram.count() * math.prod(part.count() for part in self.dense)
+        return self.diagram.count() * math.prod(part.count() for part in self.others)
 
     def log_factors(self, logs: Floats) -> list[float]:
-        """The logs of the factors of Z: the diagram's with the constants, then each dense one."""
+        """The logs of the factors of Z: the diagram's with the constants, then each other one."""
         if self.diagram is None:
             return [-math.inf]
         sparse = self.diagram.normalised(lambda _, bucket: bucket.amounts(logs))[1]
-        dense = (part.log_z(logs, {}) for part in self.dense)
-        return [math.fsum([sparse, *logs[list(self.network.constant)]]), *dense]
+        others = (part.log_z(logs, {}) for part in self.others)
+        return [math.fsum([sparse, *logs[list(self.network.constant)]]), *others]
 
     def chances(self, logs: Floats) -> list[Floats]:
         """The log probability of each edge of the diagram, given its OR node."""
@@ -95,6 +103,8 @@ class Contraction:
                 for item in part.marginals(logs, evidence).items()
                 if item[0] < len(self.network.sizes)
             )
+        if self.dnnf:
+            found |= self.dnnf.marginals(self.dnnf.chances(logs, evidence), sizes)
         return found
 
 

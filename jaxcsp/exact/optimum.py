@@ -71,6 +71,9 @@ def least(contraction: Contraction, amounts: Ints) -> tuple[int, Ints] | None:
     regrets, total = diagram.regrets(amounts)
     chosen = diagram.descend(lambda index, edges: int(regrets[index][edges].argmin()))
     values[list(chosen)] = list(chosen.values())
+    if contraction.dnnf:
+        own, chosen = contraction.dnnf.least(amounts)
+        total, values[list(chosen)] = total + own, list(chosen.values())
     # Min-sum takes no negative amounts. Each table gives one term, so all can be raised alike.
     floor = min(int(amounts.min()), 0)
     for part in contraction.dense:

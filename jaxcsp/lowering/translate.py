@@ -19,6 +19,8 @@ from jaxcsp.model.operators import MAX_SHIFT, signed_width
 from jaxcsp.model.statements import Stage, WeightTable
 from jaxcsp.network import FORBIDDEN, NEUTRAL, AllDifferent
 
+BYTES_PER_GATE = 4000
+
 
 class Translator:
     """Adds the user's variables, rules and weights to a builder."""
@@ -147,6 +149,12 @@ class Translator:
                 return arithmetic.member(operands[0], expr.data)
             case "all_different":
                 return builder.all(list(self._unequal(operands)))
+            case "dnnf":
+                builder.budget.hold(BYTES_PER_GATE * expr.data.gates, "a circuit as clauses")
+                tests = [arithmetic.small(operand) for operand in operands]
+                leaves = [Small.constant(0), Small.constant(1)]
+                leaves += [each for test in tests for each in (test.negated(), test)]
+                return expr.data.folded(leaves, builder.all, builder.any)  # type: ignore[no-any-return]
             case "regular":
                 moves, accepting = expr.data.moves, expr.data.accepting
                 letters = exact_array({letter for row in moves for letter in row})

@@ -435,6 +435,13 @@ def bare(op: str, args: Sequence[Expr], data: Any = None) -> Expr:
     return result
 
 
+def spelt_out(rule: Expr) -> Expr:
+    """The operator "dnnf", whose data is a `Circuit`, in conjunctions and disjunctions."""
+    literals = [each for arg in rule.args for each in (negation(arg), arg)]
+    leaves = [constant(False), constant(True), *literals]
+    return rule.data.folded(leaves, conjunction, disjunction)  # type: ignore[no-any-return]
+
+
 _LOGICAL = {"bitand": "and", "bitor": "or", "bitxor": "xor"}
 
 

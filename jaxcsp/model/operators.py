@@ -22,7 +22,7 @@ MAX_SHIFT = 4096
 """The furthest that a value may be shifted left."""
 
 CONDITIONS = frozenset(
-    {"eq", "le", "inside", "not", "and", "or", "xor", "all_different", "regular"}
+    {"eq", "le", "inside", "not", "and", "or", "xor", "all_different", "regular", "dnnf"}
 )
 """The operators whose value is always a truth value."""
 
@@ -96,7 +96,7 @@ _VALUES: dict[str, Callable[..., Any]] = {
 }
 
 
-NAMES = frozenset({*_VALUES, "lookup", "inside", "regular"})
+NAMES = frozenset({*_VALUES, "lookup", "inside", "regular", "dnnf"})
 
 
 def value(op: str, data: Any, operands: Sequence[Ints]) -> Ints:
@@ -106,7 +106,7 @@ def value(op: str, data: Any, operands: Sequence[Ints]) -> Ints:
         result = data(*arrays)
     elif op == "inside":
         result = data.holds(*arrays)
-    elif op == "regular":
+    elif op in ("regular", "dnnf"):
         result = data.accepts(*arrays)
     else:
         if any(array.dtype == object for array in arrays) or _may_overflow(op, arrays):

@@ -31,12 +31,16 @@ def primal_graph(variables: Iterable[int], scopes: Iterable[Sequence[int]]) -> G
 
 
 def min_fill(
-    graph: Graph, sizes: Sequence[int], seed: int = 0, levels: Mapping[int, int] | None = None
+    graph: Graph,
+    sizes: Sequence[int],
+    seed: int = 0,
+    levels: Mapping[int, int] | None = None,
+    most_work: float = math.inf,
 ) -> tuple[list[int], float]:
     """Always eliminate the variable that joins the fewest pairs. Also returns the work done.
 
     Seeds other than 0 perturb the choice, and odd ones also weigh the size of the table made.
-    Variables of a higher level go first.
+    Variables of a higher level go first. After `most_work`, the rest go by their degrees.
     """
     near = {variable: set(neighbours) for variable, neighbours in graph.items()}
     bits = {variable: math.log2(sizes[variable]) for variable in near}
@@ -64,7 +68,7 @@ def min_fill(
         if scores.get(variable) != entry:
             continue
         own = near[variable]
-        if len(own) > HOPELESS_DEGREE:
+        if len(own) > HOPELESS_DEGREE or work > most_work:
             break
         touched = set(own)
         for a in sorted(own) if fill[variable] else ():

@@ -1,7 +1,7 @@
 """The compiled sampler, and what it does with a contraction.
 
 In: a `Solved` problem, and keys. Out: a `Sampler`, its `Samples` and its probabilities.
-Imports: model, program, words, lowering, aomdd, tensor, exact, strategy, storage.
+Imports: model, program, words, lowering, aomdd, dnnf, tensor, exact, strategy, storage.
 """
 
 from jaxcsp.sampling.sampler import Sampler

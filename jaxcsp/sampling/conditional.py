@@ -130,23 +130,13 @@ class Conditional:
         else:
             tables = self._tables_for(_rounded(cases))()
         if namespace(others, given) is not np and cases > max(self.batch, PIECE):
-            drawn, logs = self._in_pieces(key, tables, indexes, given, others)
+            pieces = in_pieces(self.batch, indexes, given, others)
+            drawn, logs = joined(cases, *kernels.conditional.draw_in_pieces(key, tables, pieces))
         else:
             odds, logs = kernels.conditional.weigh(*tables[:2], given)
             drawn = kernels.conditional.draw(key, indexes, tables[2], odds, others)
         self._require_fine(logs)
         return drawn, logs
-
-    def _in_pieces(self, key: Any, tables: Any, *arrays: Any) -> tuple[Any, Any]:
-        """So that the weights of all the samples are never held at once."""
-        xp, n, size = namespace(*arrays), len(arrays[0]), self.batch
-
-        def stacked(array: Any) -> Any:
-            whole = xp.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, -n % size)], "edge")
-            return xp.moveaxis(whole.reshape(*array.shape[:-1], -1, size), -2, 0)
-
-        drawn, logs = kernels.conditional.draw_in_pieces(key, tables, tuple(map(stacked, arrays)))
-        return drawn.transpose(1, 0, 2).reshape(drawn.shape[1], -1)[:, :n], logs.reshape(-1)[:n]
 
     def _require_fine(self, logs: Any) -> None:
         if self._has_large_costs and not devices.is_traced(logs):
@@ -197,6 +187,22 @@ class Agreeing:
         return kernels.conditional.draw(
             keys.derived(key, _PURPOSE), indexes, way_down, odds, others
         )
+
+
+def in_pieces(size: int, *arrays: Any) -> Any:
+    """Stacks of so many samples each, so that the weights of all are never held at once."""
+    xp, n = namespace(*arrays), len(arrays[0])
+
+    def stacked(array: Any) -> Any:
+        whole = xp.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, -n % size)], "edge")
+        return xp.moveaxis(whole.reshape(*array.shape[:-1], -1, size), -2, 0)
+
+    return tuple(map(stacked, arrays))
+
+
+def joined(n: int, drawn: Any, logs: Any) -> tuple[Any, Any]:
+    """The first n records and log probabilities of such stacks."""
+    return drawn.transpose(1, 0, 2).reshape(drawn.shape[1], -1)[:, :n], logs.reshape(-1)[:n]
 
 
 def _rounded(cases: int) -> int:

@@ -15,8 +15,10 @@ from jaxcsp.budget import Budget
 from jaxcsp.exact.contraction import Contraction
 from jaxcsp.exact.precision import is_coarse, too_unlikely
 from jaxcsp.lowering.codec import Codec
-from jaxcsp.sampling.conditional import Agreeing, Conditional
+from jaxcsp.sampling.backend import Source
+from jaxcsp.sampling.conditional import Conditional
 from jaxcsp.sampling.dense import DenseSource
+from jaxcsp.sampling.dnnf import DnnfConditional, DnnfSource
 from jaxcsp.tensor.dense import Evidence
 from jaxcsp_kernels import alias
 from jaxcsp_kernels.arrays import namespace
@@ -69,6 +71,8 @@ class Distribution:
         for part in self.contraction.dense:
             if not self.evidence.keys().isdisjoint(part.order):
                 total += part.log_z(self.logs, self.evidence) - part.log_z(self.logs, {})
+        if (dnnf := self.contraction.dnnf) and self.evidence:
+            total += dnnf.log_z(self.logs, self.evidence) - dnnf.log_z(self.logs, {})
         return total
 
     @cached_property
@@ -90,8 +94,24 @@ class Distribution:
         return DenseSource(parts, self.logs, self.evidence, self.codec, shared) if parts else None
 
     @cached_property
+    def _rest(self) -> "Distribution":
+        """That of the variables outside the d-DNNF."""
+        return replace(self, contraction=replace(self.contraction, dnnf=None))
+
+    @cached_property
+    def _dnnf(self) -> DnnfSource | None:
+        if (dnnf := self.contraction.dnnf) is None:
+            return None
+        if self.evidence and is_coarse(self.log_evidence):
+            raise too_unlikely(self.log_evidence, "the given values", self.budget)
+        chances = dnnf.chances(self.logs, self.evidence)
+        return DnnfSource(dnnf, chances, self.codec, self._rest, self.budget)
+
+    @cached_property
     def batch(self) -> int:
         """How many samples to draw at once: enough to hide the call, few enough for the cache."""
+        if self._dnnf:
+            return self._dnnf.batch
         if self._dense:
             return self._dense.batch
         fitting = padded_size(BATCH_WORDS // self._program.rows)
@@ -99,16 +119,25 @@ class Distribution:
 
     @property
     def work(self) -> int:
+        if self._dnnf:
+            return self._dnnf.work
         return self._program.work + (self._dense.work if self._dense else 0)
 
     def records(self, key: Any, indexes: Any) -> Any:
         """Records `[word, sample]` for the samples with these indexes. Traceable."""
+        if self._dnnf:
+            return self._dnnf.records(key, indexes)
         is_numpy = namespace(key, indexes) is np
         records = alias.draw(key, indexes, self._program if is_numpy else self._on_devices())
         return self._dense.write(records, key, indexes) if self._dense else records
 
-    def conditional(self, known: Ints) -> Conditional | None:
+    def conditional(self, known: Ints) -> Conditional | DnnfConditional | None:
         """Draws given any values of the `known` bits; None if those touch a dense part."""
+        if known.tobytes() not in self._conditionals and self._dnnf:
+            rest = self._rest.conditional(known)
+            assert not isinstance(rest, DnnfConditional)
+            own = rest and DnnfConditional(self._dnnf, rest, known, self.budget)
+            self._conditionals[known.tobytes()] = own
         if known.tobytes() not in self._conditionals:
             touched = set(self.codec.touched(known))
             dense = any(not touched.isdisjoint(part.order) for part in self.contraction.dense)
@@ -116,7 +145,7 @@ class Distribution:
             self._conditionals[known.tobytes()] = None if dense else Conditional(*arguments)
         return self._conditionals[known.tobytes()]
 
-    def agreeing(self, record: Ints, known: Ints) -> "Agreeing | Distribution | None":
+    def agreeing(self, record: Ints, known: Ints) -> Source | None:
         """The source of records whose `known` bits are those of this one; None if there is none."""
         if conditional := self.conditional(known):
             return conditional.agreeing(record)
@@ -124,5 +153,5 @@ class Distribution:
         return conditioned if conditioned.log_evidence > -np.inf else None
 
     @cached_property
-    def _conditionals(self) -> dict[bytes, Conditional | None]:
+    def _conditionals(self) -> dict[bytes, Conditional | DnnfConditional | None]:
         return {}

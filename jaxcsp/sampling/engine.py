@@ -10,7 +10,7 @@ from jaxcsp.errors import Error, TooLarge
 from jaxcsp.exact.precision import FINE, is_coarse
 from jaxcsp.lowering import explain
 from jaxcsp.model import Variable
-from jaxcsp.sampling.conditional import Agreeing
+from jaxcsp.sampling.backend import Source
 from jaxcsp.sampling.distribution import Distribution
 from jaxcsp.sampling.given import Given
 from jaxcsp.sampling.partition import Partition
@@ -33,7 +33,7 @@ class Engine:
         self.problem, self.codec = solved.lowered.problem, solved.lowered.codec
         self._variants: dict[object, Engine] = {}
         self._conditioned: dict[bytes, Distribution] = {}
-        self._agreeing: dict[bytes, Agreeing | Distribution] = {}
+        self._agreeing: dict[bytes, Source] = {}
 
     @cached_property
     def log_z(self) -> float:
@@ -50,8 +50,10 @@ class Engine:
 
     @property
     def _is_coarse(self) -> bool:
-        """Whether a dense part's unavoidable costs swamp the differences between its solutions."""
-        return bool(self.solved.contraction.dense) and any(map(is_coarse, self._log_factors[1:]))
+        """Whether unavoidable costs outside the diagram swamp the differences between solutions."""
+        contraction = self.solved.contraction
+        may_be = contraction.dense or (contraction.dnnf and self.problem.is_weighted)
+        return bool(may_be) and any(map(is_coarse, self._log_factors[1:]))
 
     @cached_property
     def _as_diagram(self) -> "Engine":
@@ -109,7 +111,7 @@ class Engine:
         self._conditioned = dict([*self._conditioned.items(), (name, found)][-REMEMBERED:])
         return found
 
-    def agreeing(self, given: Given) -> Agreeing | Distribution:
+    def agreeing(self, given: Given) -> Source:
         """The source of samples under values that all of them share."""
         record, known, possible = self.codec.pack(given.columns)
         name = record.tobytes() + known.tobytes()

@@ -89,8 +89,8 @@ def _budget(options: Options) -> Budget:
 
 
 def _strategy(model: Model, order: Iterable[str | Expr] | None, path: Choice) -> Strategy:
-    if path not in ("auto", "dense", "sparse"):
-        raise InputError(f"path must be 'auto', 'dense' or 'sparse', not {shown(path)}")
+    if path not in ("auto", "dense", "sparse", "dnnf"):
+        raise InputError(f"path must be 'auto', 'dense', 'sparse' or 'dnnf', not {shown(path)}")
     named = (
         model[item] if isinstance(item, str) else item
         for item in flatten(() if order is None else order)

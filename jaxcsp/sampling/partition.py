@@ -12,6 +12,7 @@ from jaxcsp._util.arrays import Floats, Ints
 from jaxcsp._util.devices import Resident
 from jaxcsp.aomdd.circuit import Gates
 from jaxcsp.aomdd.diagram import Bucket
+from jaxcsp.dnnf.program import wired
 from jaxcsp.exact.contraction import Contraction
 from jaxcsp.lowering import Problem
 
@@ -25,6 +26,7 @@ class _Arguments(NamedTuple):
     """How often each leaf is in the terms that every solution has."""
     constant: Any
     terms: Any
+    dnnf: Any
 
 
 class Partition:
@@ -59,6 +61,12 @@ class Partition:
         repeats = sum(
             np.bincount(leaf[constant], minlength=gates.leaves) for leaf in (by_parameter, by_cost)
         )
+        other = None
+        if dnnf := self.contraction.dnnf:
+            factors = [1 + leaf[each] for each in dnnf.terms for leaf in (by_parameter, by_cost)]
+            logs, even = terms.log_weight[dnnf.terms].sum(axis=0), np.zeros((2, dnnf.circuit.gates))
+            whole = wired(dnnf.circuit, 1 + gates.leaves, factors, logs, even)
+            other = kernels.circuit.Circuit(*whole.tiled()[0])
         return _Arguments(
             kernels.circuit.Circuit(*gates.tiled()[0]),
             np.zeros(parameters, np.int8),
@@ -66,6 +74,7 @@ class Partition:
             repeats,
             terms.log_weight[constant].sum(),
             (terms.log_weight, terms.float_cost, terms.parameter),
+            other,
         )
 
     def _log_z(self, own: _Arguments, parameters: Any, log_sigma: Any) -> Any:
@@ -75,6 +84,8 @@ class Partition:
         leaves = jnp.pad(leaves, (1, len(own.repeats) - len(leaves) - 1))
         total = kernels.circuit.log_value(own.circuit, leaves) + own.constant
         total += (own.repeats * jnp.where(own.repeats > 0, leaves, 0)).sum()
+        if own.dnnf is not None:
+            total += kernels.circuit.log_value(own.dnnf, leaves)
         for part in self.contraction.dense:
             log_weight, cost, parameter = own.terms
             logs = log_weight + cost * log_sigma + jnp.append(parameters, 0.0)[parameter]

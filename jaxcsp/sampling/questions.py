@@ -203,7 +203,7 @@ def probability(engine: Engine, test: Expr, given: Given) -> float:
 
 
 def _is_cheap(engine: Engine, scope: Sequence[Variable], cases: int, given: Given) -> bool:
-    if engine.solved.earlier or engine.solved.contraction.dense:
+    if engine.solved.earlier or engine.solved.contraction.others:
         return False
     ranked = not engine.codec.loose.isdisjoint(v.number for v in [*scope, *given.columns])
     return not ranked and cases * engine.distribution().diagram.edges < FEW_VISITS

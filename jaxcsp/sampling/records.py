@@ -15,6 +15,7 @@ from jaxcsp.lowering.codec import Codec, Split
 from jaxcsp.sampling.backend import SMALL_BATCH, Source, batch_size, numpy_batch, takes_jax
 from jaxcsp.sampling.conditional import Conditional
 from jaxcsp.sampling.distribution import Distribution
+from jaxcsp.sampling.dnnf import DnnfConditional
 
 AHEAD = 2
 LISTABLE = 1 << 22
@@ -98,7 +99,9 @@ def _spans(first: int, n: int | None, size: int) -> Iterator[range]:
         first = end
 
 
-def _pieces(conditional: Conditional, given: Ints, n: int) -> Iterator[tuple[int, int, Any]]:
+def _pieces(
+    conditional: Conditional | DnnfConditional, given: Ints, n: int
+) -> Iterator[tuple[int, int, Any]]:
     """The given records in batches of one of two sizes: first index, number in use, the batch."""
     size = 1 if n <= 4 and devices.count() == 1 else conditional.batch
     given = np.broadcast_to(padded(given, conditional.words), (conditional.words, n))
@@ -108,7 +111,9 @@ def _pieces(conditional: Conditional, given: Ints, n: int) -> Iterator[tuple[int
         yield first, piece.shape[1], devices.spread(whole, axis=1)
 
 
-def one_by_one(conditional: Conditional, key: Any, given: Ints, n: int) -> Iterator[Ints]:
+def one_by_one(
+    conditional: Conditional | DnnfConditional, key: Any, given: Ints, n: int
+) -> Iterator[Ints]:
     """Records that agree with the given ones, by a pass over the diagram for each."""
     in_jax = takes_jax(conditional, n)
     for first, used, piece in _pieces(conditional, given, n):
@@ -184,6 +189,10 @@ def without_repeats(
     values, logs = listing.diagram.solutions(
         len(listing.contraction.network.sizes) + 1, listing.chances
     )
+    if dnnf := listing.contraction.dnnf:
+        own, chances = dnnf.solutions(len(values), dnnf.chances(listing.logs, listing.evidence))
+        values = (values[:, :, None] + own[:, None]).reshape(len(values), -1)
+        logs = np.add.outer(logs, chances).ravel()
     # Sorting by chance plus Gumbel noise is the same as drawing one after another.
     order = np.argsort(-(logs + keys.generator(key).gumbel(size=len(logs))))[
         : np.isfinite(logs).sum()

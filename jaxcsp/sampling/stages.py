@@ -38,7 +38,7 @@ class Staged:
             for patch in (patch for variable in stage for patch in codec.patches.get(variable, ())):
                 known[patch.word] |= np.uint32(patch.mask)
             conditional = source.conditional(known)
-            assert conditional is not None, "stages take the sparse path"
+            assert isinstance(conditional, Conditional), "stages take the sparse path"
             later.append(conditional)
         return Staged(sources[0], later)
 

@@ -135,7 +135,7 @@ class Cnf(_Direct):
         elif not constraint.scope:
             if isinstance(constraint, Table) and constraint.dense(self.sizes) == FORBIDDEN:
                 yield []
-        elif isinstance(constraint, Linear) and _moves(constraint) > MOST_MOVES:
+        elif isinstance(constraint, Linear) and most_moves(constraint) > MOST_MOVES:
             yield from binary_sum(constraint, self.literals, self.fresh)
         elif isinstance(constraint, Linear):
             yield from self._automaton(layered(constraint, self.sizes, constraint.scope))
@@ -184,7 +184,7 @@ class Cnf(_Direct):
         return np.fromiter(chosen, np.int64, len(self.literals))
 
 
-def _moves(linear: Linear) -> int:
+def most_moves(linear: Linear) -> int:
     """An upper bound on the size of a sum's automaton."""
     moves, states, span = 0, 1, 1
     for amounts in linear.amounts:

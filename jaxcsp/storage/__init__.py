@@ -1,7 +1,7 @@
 """Compiled samplers as files. docs/compiled-files.md describes the format.
 
 In: a `Compiled` problem, or its file. Out: the other.
-Imports: model, program, words, network, lowering, aomdd, tensor, exact, strategy.
+Imports: model, program, words, network, lowering, aomdd, dnnf, tensor, exact, strategy.
 """
 
 from typing import Any
@@ -12,6 +12,7 @@ from jaxcsp.lowering import Lowered, Problem
 from jaxcsp.storage import archive, contractions, models, plans
 from jaxcsp.strategy.compiling import Compiled
 from jaxcsp.strategy.plan import Strategy
+from jaxcsp.strategy.precompiled import circuit_rule
 from jaxcsp.strategy.solved import Solved
 
 
@@ -19,8 +20,7 @@ def save(compiled: Compiled, path: Path) -> None:
     problem, strategy, solved = compiled.problem, compiled.strategy, compiled.solved
     arrays = archive.Writer()
     content: dict[str, Any] = {
-        # A reader of version 2 would ignore cycles, and can be trusted with all else.
-        "version": 3 if any(stage.cycles for stage in problem.model.stages) else 2,
+        "version": _version(compiled),
         "model": models.put_model(problem.model, arrays),
         "options": {
             "memory": archive.put_integer(problem.budget.memory),
@@ -45,6 +45,13 @@ def save(compiled: Compiled, path: Path) -> None:
             "contractions": [contractions.put_contraction(layer, arrays) for layer in layers],
         }
     arrays.save(content, path)
+
+
+def _version(compiled: Compiled) -> int:
+    """The oldest whose readers would miss nothing: 3 brought cycles, and 4 d-DNNFs."""
+    if circuit_rule(compiled.problem) or (compiled.solved and compiled.solved.contraction.dnnf):
+        return 4
+    return 3 if any(stage.cycles for stage in compiled.problem.model.stages) else 2
 
 
 def load(path: Path) -> Compiled:

@@ -9,11 +9,13 @@ import numpy as np
 from jaxcsp._util.arrays import Ints
 from jaxcsp.aomdd.diagram import IDLE, Bucket, Diagram
 from jaxcsp.budget import Budget
+from jaxcsp.dnnf.weighted import NO_VARIABLE, Dnnf
 from jaxcsp.exact.contraction import Contraction
 from jaxcsp.lowering.codec import WORD, Codec, Field, Patch
 from jaxcsp.lowering.symmetry import Pool
 from jaxcsp.network import FORBIDDEN, Network, Table, Terms
 from jaxcsp.storage.archive import Reader, Writer
+from jaxcsp.storage.models import get_circuit, put_circuit
 from jaxcsp.tensor.dense import Dense
 
 _TERM_COLUMNS = ("log_weight", "cost", "parameter", "share", "stage")
@@ -87,6 +89,7 @@ def put_contraction(contraction: Contraction, arrays: Writer) -> dict[str, Any]:
         "constant": contraction.network.constant,
         "diagram": None if diagram is None else _put_diagram(diagram, arrays),
         "dense": [_put_dense(part, arrays) for part in contraction.dense],
+        "dnnf": contraction.dnnf and _put_dnnf(contraction.dnnf, arrays),
         "levels": None if levels is None else list(levels.items()),
     }
 
@@ -100,9 +103,23 @@ def get_contraction(
         None if stored["diagram"] is None else _get_diagram(stored["diagram"], arrays, network)
     )
     dense = [_get_dense(part, arrays, network.terms, budget) for part in stored["dense"]]
-    return Contraction(
-        network, diagram, dense, None if stored["levels"] is None else dict(stored["levels"])
-    )
+    levels = None if stored["levels"] is None else dict(stored["levels"])
+    dnnf = _get_dnnf(stored["dnnf"], arrays, network) if stored.get("dnnf") else None
+    return Contraction(network, diagram, dense, levels, dnnf)
+
+
+def _put_dnnf(dnnf: Dnnf, arrays: Writer) -> dict[str, Any]:
+    leaves = np.vstack([dnnf.variables, dnnf.values, dnnf.terms])
+    return {"circuit": put_circuit(dnnf.circuit, arrays), "leaves": arrays.array(leaves)}
+
+
+def _get_dnnf(stored: dict[str, Any], arrays: Reader, network: Network) -> Dnnf:
+    leaves, sizes = arrays.array(stored["leaves"]), np.append(network.sizes, 1)
+    variables, values, terms = leaves[0], leaves[1], leaves[2:]
+    _expect(_below(variables, len(network.sizes), NO_VARIABLE), "a leaf")
+    _expect((values >= 0).all() and (values < sizes[variables]).all(), "a value")
+    _expect(_below(terms, len(network.terms.cost)), "a term")
+    return Dnnf(get_circuit(stored["circuit"], arrays, variables), variables, values, terms)
 
 
 def _put_diagram(diagram: Diagram, arrays: Writer) -> dict[str, Any]:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxcsp._util.arrays import Ints
 from jaxcsp.errors import InputError, shown
 from jaxcsp.model import Domain, Expr, Model, Variable, operators
+from jaxcsp.model.circuit import Circuit
 from jaxcsp.model.expression import bare, constant, flatten, walk
 from jaxcsp.model.labels import ZincLabels
 from jaxcsp.model.lengths import Length
@@ -89,10 +91,29 @@ def _declare(model: Model, data: dict[str, Any]) -> None:
         model[scalar].confine(_get_domain(domain), reason)
 
 
+def put_circuit(circuit: Circuit, arrays: Writer) -> list[Any]:
+    return [
+        circuit.leaves,
+        arrays.array(circuit.operands),
+        arrays.array(circuit.starts),
+        circuit.root,
+    ]
+
+
+def get_circuit(data: list[Any], arrays: Reader, variables: Ints | None = None) -> Circuit:
+    """By default the leaves are those of Boolean variables."""
+    circuit = Circuit(data[0], arrays.array(data[1]), arrays.array(data[2]), data[3])
+    if flaw := circuit.flaw(np.arange(data[0]) // 2 - 1 if variables is None else variables):
+        raise ValueError(f"a circuit is inconsistent: {flaw}")
+    return circuit
+
+
 def put_data(data: Any, arrays: Writer) -> Any:
     if isinstance(data, Relation):
         wild = None if data.wild is None else arrays.array(data.wild)
         return [arrays.array(data.rows), arrays.array(data.values), put_integer(data.default), wild]
+    if isinstance(data, Circuit):
+        return put_circuit(data, arrays)
     if isinstance(data, Automaton):
         moves = [[[put_integer(by), to] for by, to in row.items()] for row in data.moves]
         return [moves, sorted(data.accepting)]
@@ -108,6 +129,8 @@ def get_data(op: str, data: Any, arrays: Reader) -> Any:
             get_integer(default),
             wild and arrays.array(wild),
         )
+    if op == "dnnf":
+        return get_circuit(data, arrays)
     if op == "regular":
         moves = tuple({get_integer(by): to for by, to in row} for row in data[0])
         return Automaton(moves, frozenset(data[1]))

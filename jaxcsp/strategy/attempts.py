@@ -47,7 +47,8 @@ class ExactAttempts:
 def dense_paths(lowered: Lowered, strategy: Strategy) -> list[Path] | None:
     """The path of each part, if dense tensors alone would do within the budget."""
     problem, paths = lowered.problem, []
-    if problem.hidden or problem.model.stages or lowered.wide_products or strategy.path == "sparse":
+    is_ruled_out = strategy.path in ("sparse", "dnnf")
+    if problem.hidden or problem.model.stages or lowered.wide_products or is_ruled_out:
         return None
     for part in strategy.plan(lowered).parts:
         if part.tensors.path is None or not part.tensors.fits(problem.budget):

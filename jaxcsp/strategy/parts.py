@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +10,13 @@ import numpy as np
 from jaxcsp.aomdd.candidates import builds
 from jaxcsp.aomdd.cases import restored, united
 from jaxcsp.aomdd.diagram import Bucket, Diagram
+from jaxcsp.aomdd.expansion import WORK_PER_BUCKET
 from jaxcsp.aomdd.race import Race
 from jaxcsp.budget import Budget, Meter, format_bytes, optional, shares
 from jaxcsp.budget.meter import WORK_PER_EFFORT
 from jaxcsp.budget.trace import Declined
+from jaxcsp.dnnf.search import Search
+from jaxcsp.dnnf.weighted import Dnnf
 from jaxcsp.errors import TooLarge
 from jaxcsp.exact.contraction import ANY_ORDER, Contraction, check_weights
 from jaxcsp.network import Clause, Network, Table
@@ -33,6 +37,7 @@ def contract(
     visible: Collection[int] | None = None,
     stages: Sequence[Sequence[int]] = (),
     independent: Collection[int] = (),
+    with_dnnf: bool = True,
 ) -> Contraction:
     """Contract a network, over the distinct values of the `visible` variables if they are given.
 
@@ -43,16 +48,18 @@ def contract(
         return Contraction(network, None)
     check_weights(network.constraints, network, visible)
     levels = levels_of(network, stages, independent)
-    diagrams, dense = [], []
-    for task in part_tasks(plan, visible, levels):
+    diagrams, dense, dnnfs = [], [], []
+    for task in part_tasks(plan, visible, levels, with_dnnf):
         result = task.contracted(meter)
         if result is None:
             return Contraction(network, None)
         if isinstance(result, Dense):
             dense.append(result)
+        elif isinstance(result, Dnnf):
+            dnnfs.append(result)
         else:
             diagrams.append(result)
-    return Contraction(network, Diagram.joined(diagrams), dense, levels)
+    return Contraction(network, Diagram.joined(diagrams), dense, levels, Dnnf.joined(dnnfs))
 
 
 def levels_of(
@@ -69,14 +76,22 @@ def levels_of(
 
 
 def part_tasks(
-    plan: Plan, visible: Collection[int] | None, levels: Mapping[int, int] | None
+    plan: Plan,
+    visible: Collection[int] | None,
+    levels: Mapping[int, int] | None,
+    with_dnnf: bool = True,
 ) -> Iterator["PartTask"]:
-    """Only a diagram can hide variables or follow stages."""
+    """Tensors cannot hide variables, and only an AOMDD can follow stages."""
     unstaged = levels[-1] if levels else 0
     for part in plan.parts:
         hidden = set() if visible is None else set(part.variables).difference(visible)
         first = min(map(levels.__getitem__, part.variables)) if levels else unstaged
-        forms = table.forms(part, "sparse" if hidden or first < unstaged else plan.choice)
+        forms = table.forms(
+            part,
+            "sparse" if first < unstaged else plan.choice,
+            bool(hidden),
+            with_dnnf and not levels,
+        )
         yield PartTask(part, hidden, forms, levels if ANY_ORDER < first < unstaged else None)
 
 
@@ -92,7 +107,7 @@ class PartTask:
     """Whether it is what pruning or a case split has left of another."""
     race: Race | None = None
 
-    def contracted(self, meter: Meter) -> Diagram | Dense | None:
+    def contracted(self, meter: Meter) -> Diagram | Dense | Dnnf | None:
         return first_result(table.PART, self, meter)
 
     @property
@@ -120,6 +135,14 @@ class PartTask:
     def head_start(self) -> float:
         """The work that the first order gets before other ways are tried."""
         return shares.HEAD_START * (self.size + len(self.part.constraints) / 20 + 100)
+
+    @property
+    def first_turn(self) -> float:
+        """The same; but less where a search comes next, and none if ordering would take it all."""
+        if "dnnf" not in self.forms:
+            return self.head_start
+        least = WORK_PER_BUCKET * self.size + _layout_work(self.part)
+        return min(self.head_start, shares.BEFORE_SEARCH) * (least < shares.BEFORE_SEARCH)
 
     @property
     def dense_work(self) -> float:
@@ -163,6 +186,37 @@ class PartTask:
         if not race.run():
             raise _refusal(self.part, race)
         return race.result
+
+    def by_search(self, meter: Meter) -> Dnnf | None:
+        with closing(Search(self.part, self.hidden, meter)) as search:
+            if search.run(math.inf):
+                return search.result
+            raise meter.budget.refusal(search.failure or "the d-DNNF needs more effort")
+
+    def in_turn(self, meter: Meter) -> Diagram | Dnnf | None:
+        """The search and the race, with ever longer turns, until tensors would have been better."""
+        with closing(Search(self.part, self.hidden, meter)) as search:
+            allowance = shares.FIRST_TURN
+            while not search.run(allowance):
+                if search.failure:
+                    raise Declined(search.failure)
+                turn = shares.RACE_BESIDE_SEARCH * allowance
+                if _setup_work(self.part) < min(turn, meter.left) and self._race(meter).run(turn):
+                    return self._race(meter).result
+                if meter.left <= 0 or search.is_hopeless:
+                    far = "far " * (meter.left > 0)
+                    needed = f"exact contraction has width {search.width}, and " * bool(
+                        search.width
+                    )
+                    raise meter.budget.refusal(f"{needed}as a d-DNNF it needs {far}more effort")
+                allowance *= shares.LONGER_TURN
+                is_narrow = search.width < math.log2(meter.budget.work)
+                if is_narrow and self.tensors_fit and allowance > self._before_tensors(meter):
+                    raise Declined("tensors are the better bet by now")
+            return search.result
+
+    def _before_tensors(self, meter: Meter) -> float:
+        return min(self.worth_of_a_diagram, (meter.left - self.dense_work) / 2)
 
     def _race(self, meter: Meter) -> Race:
         if self.race is None:
@@ -223,12 +277,16 @@ class PartTask:
 
 def _setup_work(part: Part) -> float:
     """About what another order costs before its first node: two layouts, and some probing."""
+    return _layout_work(part) + 100 * len(part.variables) ** 2
+
+
+def _layout_work(part: Part) -> float:
     tables = (each for each in part.constraints if isinstance(each, Table))
     layouts = sum(
         3e5 + 100 * each.rows.size + 150 * min(cells(each.scope, part.network.sizes), 1 << 16)
         for each in tables
     )
-    return layouts + 3e4 * sum(map(len, part.scopes)) + 100 * len(part.variables) ** 2
+    return layouts + 3e4 * sum(map(len, part.scopes))
 
 
 def _refusal(part: Part, race: Race | None) -> TooLarge:

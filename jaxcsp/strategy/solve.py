@@ -16,6 +16,7 @@ from jaxcsp.strategy.independence import can_go_first, independent
 from jaxcsp.strategy.loop import first_result
 from jaxcsp.strategy.parts import contract
 from jaxcsp.strategy.plan import Plan, Strategy
+from jaxcsp.strategy.precompiled import circuit_rule, contraction_with, without
 from jaxcsp.strategy.solved import Solved
 
 
@@ -76,12 +77,26 @@ class ProblemTask:
     def _lower(self, problem: Problem, costs: bool) -> Lowered:
         return lower(problem, costs=costs, probes=self.probes, pinned=self.pinned, ranks=True)
 
+    @property
+    def is_precompiled(self) -> bool:
+        problem = self.problem
+        is_plain = not (problem.hidden or problem.model.stages) and problem.ceiling is None
+        return is_plain and self.strategy.path in ("auto", "dnnf") and bool(circuit_rule(problem))
+
+    def as_precompiled(self, budget: Budget) -> Solved:
+        rule = circuit_rule(self.problem)
+        assert rule is not None
+        rest = self._lower(without(self.problem, rule), self.costs)
+        _refuse_products(rest)
+        whole = contraction_with(rule, rest, budget)
+        return Solved(replace(rest, problem=self.problem), whole, self._weighs_costs)
+
     def by_least_costs(self, budget: Budget) -> Solved:
         """Contract without the ceiling, and then keep the solutions that are under it."""
         problem, weighs_costs = self.problem, self._weighs_costs
         assert problem.ceiling is not None
         uncapped = self._lower(replace(problem, ceiling=None), costs=True)
-        whole = contract_lowered(uncapped, self.strategy.plan(uncapped, budget))
+        whole = contract_lowered(uncapped, self.strategy.plan(uncapped, budget), with_dnnf=False)
         network, visible = uncapped.network, _visible(uncapped)
         weighed = network if weighs_costs else network.keeping_terms(network.terms.cost == 0)
         check_weights(weighed.constraints, weighed, visible)
@@ -130,7 +145,7 @@ def _refuse_products(lowered: Lowered) -> None:
         )
 
 
-def contract_lowered(lowered: Lowered, plan: Plan) -> Contraction:
+def contract_lowered(lowered: Lowered, plan: Plan, with_dnnf: bool = True) -> Contraction:
     """Contract all the variables, whatever the projection and the stages."""
     _refuse_products(lowered)
-    return contract(plan)
+    return contract(plan, with_dnnf=with_dnnf)

@@ -21,6 +21,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from jaxcsp.budget import shares
+from jaxcsp.dnnf.encoding import is_clausal, is_encodable
 from jaxcsp.strategy.loop import Route, Share
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from jaxcsp.approximate.bracket import Bound
     from jaxcsp.approximate.distinct import Draw
     from jaxcsp.approximate.minibucket.bounds import BoundTask
+    from jaxcsp.dnnf.weighted import Dnnf
     from jaxcsp.errors import Unsatisfiable
     from jaxcsp.lowering import Problem
     from jaxcsp.ordering import Part
@@ -51,15 +53,21 @@ if TYPE_CHECKING:
     from jaxcsp.tuning.outcome import Outcome
     from jaxcsp.words.proposal import Proposal
 
-Choice = Literal["auto", "dense", "sparse"]
-Forms = tuple[Literal["dense", "sparse"], ...]
+Choice = Literal["auto", "dense", "sparse", "dnnf"]
+Forms = tuple[Literal["dense", "sparse", "dnnf"], ...]
 
 
-def forms(part: Part, choice: Choice) -> Forms:
+def forms(part: Part, choice: Choice, is_projected: bool = False, with_dnnf: bool = True) -> Forms:
     """What a part may be contracted to. A diagram's size is only known by building it."""
+    with_dnnf = with_dnnf and len(part.variables) > 1 and not part.order_is_fixed
+    if choice == "dnnf":
+        return ("dnnf",) if with_dnnf and is_encodable(part) else ("sparse",)
     if choice != "auto":
-        return (choice,)
-    if part.tree.log_cells <= shares.FEW_CELLS:
+        return ("sparse" if is_projected else choice,)
+    is_large = len(part.variables) > shares.FEW_VARIABLES
+    if with_dnnf and is_large and part.is_hard and is_clausal(part) and is_encodable(part):
+        return ("sparse", "dnnf") if is_projected else ("sparse", "dnnf", "dense")
+    if is_projected or part.tree.log_cells <= shares.FEW_CELLS:
         return ("sparse",)
     return ("sparse", "dense") if part.is_hard else ("dense",)
 
@@ -306,6 +314,11 @@ CORE: Sequence[Route[CoreTask, Unsatisfiable]] = (
 PROBLEM: Sequence[Route[ProblemTask, Solved]] = (
     # Least costs prune far better than the ceiling as a rule, if they can be had.
     Route(
+        name="compiled already",
+        applies=lambda task: task.is_precompiled,
+        run=lambda task, meter: task.as_precompiled(meter.budget),
+    ),
+    Route(
         name="pruning by least costs",
         applies=lambda task: task.problem.ceiling is not None and not task.problem.model.stages,
         share=Share(shares.LEAST_COSTS),
@@ -339,7 +352,7 @@ PROBLEM: Sequence[Route[ProblemTask, Solved]] = (
 )
 """A whole problem to contract."""
 
-PART: Sequence[Route[PartTask, Diagram | Dense | None]] = (
+PART: Sequence[Route[PartTask, Diagram | Dense | Dnnf | None]] = (
     Route(
         name="lone variable",
         applies=lambda task: task.is_sparse and task.size == 1 and not task.part.is_hard,
@@ -355,8 +368,19 @@ PART: Sequence[Route[PartTask, Diagram | Dense | None]] = (
     # The four AOMDD rows are one race between orders. Each goes on where the one before stopped.
     Route(
         name="AOMDD, first order",
-        applies=lambda task: task.is_sparse,
-        run=lambda task, meter: task.by_race(meter, task.head_start),
+        applies=lambda task: task.is_sparse and task.first_turn,
+        run=lambda task, meter: task.by_race(meter, task.first_turn),
+    ),
+    Route(
+        name="d-DNNF",
+        applies=lambda task: task.forms == ("dnnf",),
+        run=lambda task, meter: task.by_search(meter),
+        is_last=True,
+    ),
+    Route(
+        name="d-DNNF and AOMDD in turn",
+        applies=lambda task: "dnnf" in task.forms,
+        run=lambda task, meter: task.in_turn(meter),
     ),
     Route(
         name="case split",

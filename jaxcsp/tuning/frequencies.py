@@ -32,6 +32,7 @@ class Frequencies:
         contraction = self._solved.contraction
         assert contraction.diagram is not None
         self._visits += len(contraction.diagram.buckets) + contraction.diagram.edges // 1000
+        self._visits += len(contraction.dnnf.circuit.starts) if contraction.dnnf else 0
         on_host = self.events.model.stages or (
             self._visits < WORTH_COMPILING and not contraction.dense
         )
@@ -75,6 +76,9 @@ class Frequencies:
         for bucket, flow in contraction.diagram.flows(contraction.chances(logs)):
             for own in bucket.terms:
                 np.add.at(counts, own, flow)
+        if dnnf := contraction.dnnf:
+            for own in dnnf.terms:
+                np.add.at(counts, own, dnnf.flows(dnnf.chances(logs, {})))
         for part in contraction.dense:  # which holds no staged variable
             counts += np.asarray(jax.grad(part.traced_log_z)(logs))
         return np.bincount(terms.parameter + 1, counts[:-1], len(parameters) + 1)[1:][places]  # type: ignore[return-value]

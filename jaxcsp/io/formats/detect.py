@@ -9,7 +9,7 @@ from jaxcsp.io.formats import foreign
 from jaxcsp.io.formats.source import Source
 
 FORMATS = (
-    *("dimacs", "wcnf", "wcsp", "uai", "uai-pgmpy", "uai-pyagrum", "bif"),
+    *("dimacs", "wcnf", "nnf", "wcsp", "uai", "uai-pgmpy", "uai-pyagrum", "bif"),
     *("xcsp", "flatzinc", "minizinc", "systemverilog", "smtlib", "uvl", "featureide"),
     *("csv", "python"),
 )
@@ -18,7 +18,7 @@ COMPRESSIONS = {".gz": "gzip", ".xz": "lzma", ".lzma": "lzma", ".bz2": "bz2"}
 _ALIASES = {
     **{format: format for format in FORMATS},
     **{"cnf": "dimacs", "xml": "xcsp", "xcsp3": "xcsp", "fzn": "flatzinc", "mzn": "minizinc"},
-    **{"tsv": "csv", "py": "python", "smt2": "smtlib", "smt": "smtlib"},
+    **{"tsv": "csv", "py": "python", "ddnnf": "nnf", "smt2": "smtlib", "smt": "smtlib"},
     **dict.fromkeys(("sv", "svh", "v"), "systemverilog"),
 }
 _COMMENTS = re.compile(r"(?:\s+|[#%].*|//.*|/\*(?s:.*?)\*/)*")
@@ -39,6 +39,7 @@ _FEATUREIDE = re.compile(
     r"(?s)(\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>]*>)*+<(featureModel|extendedFeatureModel)[\s/>]"
 )
 _SMTLIB = re.compile(r"\(\s*(set-(logic|info|option)|declare-\w+|define-\w+|assert|push)[\s(]")
+_NNF = re.compile(r"(?m)(nnf([ \t]+[0-9]+){3}|[oatf][ \t]+[0-9]+[ \t]+0)[ \t]*$")
 _DIMACS = re.compile(r"(?im)^[ \t]*p[ \t]+[a-z]*cnf\+?[ \t]+-?[0-9]")
 _FILE_LIST = re.compile(r"(?im)\.(s?vh?|f)\s*$")
 _HARD_CLAUSE = re.compile(r"(?m)^[ \t]*h[ \t][-0-9 \t]*$")
@@ -87,6 +88,8 @@ def by_content(source: Source) -> str:
         return "wcnf"
     if _SMTLIB.match(_after(_FOREIGN_COMMENTS, head)):
         return "smtlib"
+    if _NNF.match(_after(_FOREIGN_COMMENTS, head)):
+        return "nnf"
     if refusal := foreign.by_start(_after(_FOREIGN_COMMENTS, head)):
         raise InputError(refusal)
     for format, pattern in _STARTS.items():

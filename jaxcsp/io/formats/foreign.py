@@ -11,7 +11,6 @@ _FORMATS = [
     ("a BLIF circuit", "blif", r"\.(model|inputs)\s", _CNF),
     ("an ISCAS bench circuit", "bench", r"INPUT\(\S+\)[ \t]*$", _CNF),
     ("BTOR2", "btor btor2", r"[0-9]+\s+sort\s+bitvec\s", _CNF),
-    ("a compiled NNF circuit", "nnf", r"nnf([ \t]+[0-9]+){3}[ \t]*$", "read its CNF instead"),
     ("an SDD or its vtree", "sdd vtree", r"(sdd|vtree)[ \t]+[0-9]+[ \t]*$", "read its CNF instead"),
     ("a DIMACS graph", "col clq", r"p\s+(edges?|col|tw|sp)\s+[0-9]+\s+[0-9]", ""),
     ("pseudo-Boolean OPB", "opb wbo", r"\*\s*#variable=|(min:\s*)?[-+]?[0-9]+\s+~?x[0-9]+\s", _CNF),

@@ -40,7 +40,7 @@ def read(
 ) -> Model:
     """The model in a problem file, which may be compressed. "-" is standard input.
 
-    `format` is one of dimacs, wcnf, wcsp, uai, uai-pgmpy, uai-pyagrum, bif, xcsp, flatzinc,
+    `format` is one of dimacs, wcnf, nnf, wcsp, uai, uai-pgmpy, uai-pyagrum, bif, xcsp, flatzinc,
     minizinc, systemverilog, smtlib, uvl, featureide, csv and python.
     By default the extension decides, or else the content. `evidence` is a UAI evidence file, and
     `data` lists MiniZinc data files. `define` gives its parameters values, as in `{"n": 8}`; text
@@ -70,7 +70,7 @@ def read(
             raise InputError(f"data files go with a MiniZinc model, and this one is {chosen}")
         if define is not None and not isinstance(define, Mapping):
             raise InputError(f"define must map names to values, and {shown(define)} does not")
-        if define and chosen not in ("minizinc", "systemverilog"):
+        if define and chosen not in ("minizinc", "systemverilog", "nnf"):
             raise InputError(
                 f"definitions go with a MiniZinc model or SystemVerilog, and this one is {chosen}"
             )
@@ -119,6 +119,8 @@ def parse(
             model = reader(source, options)
         elif format == "uvl":
             model = reader(source, options and options.encoding)
+        elif format == "nnf":
+            model = reader(source, define)
         elif layout:
             model = reader(source, layout)
         else:

@@ -53,6 +53,9 @@ def apply(op: str, args: Sequence[Term], data: Any = None) -> Term:
         return _BINARY[op](*args)
     if op in _VARIADIC:
         return _VARIADIC[op](args)
+    if op == "dnnf":
+        leaves = [term(0), term(1), *(each for x in args for each in (apply("not", [x]), x))]
+        return data.folded(leaves, _VARIADIC["and"], _VARIADIC["or"])  # type: ignore[no-any-return]
     if op == "inside":
         return member(args[0], data)
     if op in ("table", "search"):

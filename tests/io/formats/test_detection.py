@@ -17,7 +17,6 @@ from jaxcsp.io.formats.source import Source
         ("a", "# by abc\n.model top\n.inputs a b", "BLIF"),
         ("a", "INPUT(a)\nb = AND(a, a)\nc = OR(a, b)", "ISCAS"),
         ("a", "; remark\n1 sort bitvec 8", "BTOR2"),
-        ("a", "nnf 1 0 1\nL 1", "NNF"),
         ("a", "c a graph\np edge 2 1\ne 1 2", "DIMACS graph"),
         ("a", "* #variable= 2 #constraint= 2\n+1 x1 >= 1;\n+1 x2 >= 1;", "OPB"),
         ("a", "* remark\nNAME diet\nROWS\n N cost", "MPS"),
