@@ -64,9 +64,11 @@ def run() -> Iterator[Table]:
             ["Sampler", "Cold, seconds", "Warm, ns a site", "Share of couplings satisfied"],
             "Cold includes importing, building the model and compiling.",
         )
-        results = {each: fresh(measure, name, each).result for each in [None, *GENERATORS]}
-        for generator, result in results.items():
-            table.add(f"THRML, {generator}" if generator else "jaxcsp", *(result or {}).values())
+        runs = {each: fresh(measure, name, each, timeout=45) for each in [None, *GENERATORS]}
+        results = {generator: done.result for generator, done in runs.items()}
+        for generator, done in runs.items():
+            cells = done.result.values() if done.result else [done.outcome, None, None]
+            table.add(f"THRML, {generator}" if generator else "jaxcsp", *cells)
         ours = results.pop(None) or {}
         best = min(filter(None, results.values()), key=lambda result: result["warm"], default={})
         if ours and best:
