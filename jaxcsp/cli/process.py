@@ -21,6 +21,8 @@ def main() -> NoReturn:
     """Run the command line of this process, and end the process."""
     # Importing JAX and building a model make many objects and little garbage.
     gc.set_threshold(200_000, 20, 20)
+    # Our matrix products take milliseconds. More threads would spin, and wait for a busy core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream, mode in ("stdin", "r"), ("stdout", "w"), ("stderr", "w"):
         if getattr(sys, stream) is None:  # A daemon may start us with it closed.
             setattr(sys, stream, open(os.devnull, mode))  # noqa: SIM115
