@@ -33,6 +33,9 @@ FEW_COUNTS, MOST_COUNTS = 16, 1 << 13
 """A count takes milliseconds, but a contraction answers any number of questions in one pass."""
 FEW_RESCUES = 0.02
 """If more of the samples run out of tries, a contraction is tried first: a rescue is slow."""
+COSTLY_TRY, LITTLE_LOWERING, SMALL_DIAGRAM = 1000, 2e8, 0.006
+"""XLA is no faster than NumPy at retrying, and several times as fast at walking a diagram. So where
+a try computes more bits than this, a diagram gets about the time that the program took to plan."""
 RESCUED_N = 30
 """The samples that a rescue's plan is made for. Most draw one, but a state may come again."""
 STARVED = 0.5

@@ -67,7 +67,11 @@ class Compilation:
         """A program is too deep to pickle, and is planned again alike."""
         if isinstance(vars(self).get("source"), Engine):
             return Compilation.of, (self.task.solved, self.strategy)
-        return Compilation, (self.problem, self.strategy), {"task": replace(self.task, slow=None)}
+        return (
+            Compilation,
+            (self.problem, self.strategy),
+            {"task": replace(self.task, slow=None, costly=None)},
+        )
 
     def prepared(self) -> Programmed | Engine | None:
         """The source. That there is no solution is only an error once a sample is asked for."""

@@ -9,6 +9,7 @@ from jaxcsp.budget.trace import Declined
 from jaxcsp.errors import TooLarge
 from jaxcsp.lowering import Problem
 from jaxcsp.model import Variable
+from jaxcsp.model.expression import walk
 from jaxcsp.strategy import table
 from jaxcsp.strategy.diagrams import work_with_products
 from jaxcsp.strategy.loop import Result, Route, first_result
@@ -39,6 +40,8 @@ class CompileTask:
     """The variables to draw, if not all."""
     solved: Solved | None = None
     slow: Planned | None = None
+    costly: Planned | None = None
+    """A program that will do, unless there is a small diagram."""
 
     @property
     def allows_words(self) -> bool:
@@ -97,6 +100,34 @@ class CompileTask:
             self.slow = found
             raise Declined(f"{found.rescued:.0%} of the samples would need planning of their own")
         return found
+
+    def by_quick_program(self, meter: Meter) -> Planned:
+        found = self.by_program(meter)
+        if self.has_costly_tries(found):
+            self.costly = found
+            raise Declined("each try is costly, and a small diagram would draw faster")
+        return found
+
+    def has_costly_tries(self, found: Planned) -> bool:
+        """Whether it retries much arithmetic, in a plain class that is quick to cut into bits."""
+        model = self.problem.model
+        if self.only or model.states or model.stages or model.lengths or self.problem.is_weighted:
+            return False
+        retried = (each for step in found.program.steps if step.tries > 1 for each in step.outputs)
+        nodes = walk([node for each in retried for node in (each.value, each.accepted)])
+        bits = sum((node.hi - node.lo).bit_length() for node in nodes if node.args)
+        tests = [rule.condition for rule in model.rules]
+        return bits > shares.COSTLY_TRY and work_with_products(tests) < shares.LITTLE_LOWERING
+
+    def by_small_diagram(self, meter: Meter) -> Solved:
+        """Later questions get the whole budget."""
+        found = solve(replace(self.problem, budget=meter.budget), Strategy(path="sparse"))
+        self.solved = replace(found, lowered=replace(found.lowered, problem=self.problem))
+        return self.solved
+
+    def by_costly_program(self) -> Planned:
+        assert self.costly is not None
+        return self.costly
 
     def by_contraction(self) -> Solved:
         if self.solved is None:

@@ -28,6 +28,7 @@ class _Words:
     clash: Unsatisfiable | None = None
     refusal: str | None = None
     is_slow: bool = False
+    is_costly: bool = False
     routes: Trace = field(default_factory=Trace)
 
     @staticmethod
@@ -38,6 +39,7 @@ class _Words:
                 planned = task.by_program(meter, may_be_slow=True)
                 found.report = planned.report
                 found.is_slow = bool(planned.rescued > shares.FEW_RESCUES)
+                found.is_costly = task.has_costly_tries(planned)
             found.refusal = attempt.step.reason or None
         except Unsatisfiable as clash:
             found.clash = clash
@@ -50,6 +52,8 @@ class _Words:
             return f"{str(self.clash)[0].upper()}{str(self.clash)[1:]}."
         if self.refusal:
             return f"Words give no route: {self.refusal}.\nThe model would be cut into bits."
+        if self.is_costly and not self.is_slow:
+            return "Each try is costly, so a small diagram would be taken instead, if there is one."
         return "Many samples would need planning of their own, so bits may be tried." * self.is_slow
 
 

@@ -86,7 +86,18 @@ DRAWING: Sequence[Route[CompileTask, Planned | Solved]] = (
         name="words",
         applies=lambda task: task.prefers_words,
         share=Share(shares.WORDS),
-        run=lambda task, meter: task.by_program(meter),
+        run=lambda task, meter: task.by_quick_program(meter),
+    ),
+    Route(
+        name="a small diagram",
+        applies=lambda task: task.costly,
+        share=Share(shares.SMALL_DIAGRAM),
+        run=lambda task, meter: task.by_small_diagram(meter),
+    ),
+    Route(
+        name="words, after all",
+        applies=lambda task: task.costly,
+        run=lambda task, meter: task.by_costly_program(),
     ),
     Route(
         name="bits",
@@ -488,7 +499,18 @@ SAMPLES: Sequence[Route[SamplesTask, Planned | Solved | Draw]] = (
         name="words",
         applies=lambda task: task.words.prefers_words,
         share=Share(shares.WORDS),
-        run=lambda task, meter: task.words.by_program(meter),
+        run=lambda task, meter: task.words.by_quick_program(meter),
+    ),
+    Route(
+        name="a small diagram",
+        applies=lambda task: task.words.costly,
+        share=Share(shares.SMALL_DIAGRAM),
+        run=lambda task, meter: task.words.by_small_diagram(meter),
+    ),
+    Route(
+        name="words, after all",
+        applies=lambda task: task.words.costly,
+        run=lambda task, meter: task.words.by_costly_program(),
     ),
     Route(
         name="exact, quickly",
