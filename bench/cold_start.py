@@ -1,21 +1,36 @@
 """Whole processes, from their start to their end."""
 
+import tempfile
 from collections.abc import Iterator
+from typing import Any
 
-from bench.harness import JAX_START, Table, cold, command, corpus, fastest, fresh, need, ratio
+from bench.harness import JAX_START, Run, Table, cold, command, corpus, fastest, fresh, need, ratio
 from bench.peers.cnf import ganak_count
 
 PATIENCE = 30
 
 
 def first_sample() -> Table:
-    table = Table("The first sample of a small model", ["Process", "Seconds"])
-    floor = fastest(lambda: cold("-c", f"{JAX_START}; import os; os._exit(0)"))
-    ours = fastest(lambda: command("sample", "examples/dma.py", "--seed", 0))
-    table.add("Import JAX, run one jitted function, and leave without tidying up", floor.outcome)
-    table.add("`jaxcsp sample examples/dma.py`", ours.outcome)
-    table.add("`jaxcsp --help`", fastest(lambda: command("--help")).outcome)
-    table.at_most("The first sample over JAX alone", ratio(ours.seconds, floor.seconds), 2)
+    table = Table(
+        "The first samples of a small model",
+        ["Process", "Seconds"],
+        "Both run from bytecode, as installed packages do.",
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        env = {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+
+        def process(*arguments: Any) -> Run:
+            """The first run writes the bytecode."""
+            return fastest(lambda: cold(*arguments, env=env), 6)
+
+        floor = process("-c", f"{JAX_START}; import os; os._exit(0)")
+        ours = process("-m", "jaxcsp", "sample", "examples/dma.py", "-n", 100, "--seed", 0)
+        table.add(
+            "Import JAX, run one jitted function, and leave without tidying up", floor.outcome
+        )
+        table.add("`jaxcsp sample examples/dma.py -n 100`", ours.outcome)
+        table.add("`jaxcsp --help`", process("-m", "jaxcsp", "--help").outcome)
+    table.at_most("The first samples over JAX alone", ratio(ours.seconds, floor.seconds), 0.5)
     return table
 
 
