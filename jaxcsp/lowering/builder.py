@@ -318,7 +318,7 @@ class Builder:
     ) -> Ints:
         """Add some terms, and return their numbers."""
         columns = (log_weight, cost, parameter, share, stage)
-        self._terms.append(tuple(np.broadcast_to(column, count) for column in columns))
+        self._terms.append(tuple(np.full(count, column) for column in columns))
         self._term_count += count
         return np.arange(self._term_count - count, self._term_count)
 
