@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, fields
 from functools import cached_property, wraps
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -20,10 +20,13 @@ from jaxcsp.cli.console import say, verbosely
 from jaxcsp.cli.options import COMPILE_OPTIONS, FILE_OPTIONS, data_argument
 from jaxcsp.errors import InputError, Unsatisfiable
 from jaxcsp.io import formats
+from jaxcsp.io import samples as sample_files
 from jaxcsp.io.formats import detect
 from jaxcsp.io.samples.indices import OwnIndices
-from jaxcsp.io.samples.reading import Batch, read_samples
 from jaxcsp.model import Model
+
+if TYPE_CHECKING:
+    from jaxcsp.io.samples.reading import Batch
 
 Command = Callable[..., None]
 
@@ -182,7 +185,7 @@ class Problem:
 
     def samples_in(self, path: str) -> Iterator[Batch]:
         """The assignments in a file, by the model's names."""
-        for batch in read_samples(path, self.as_named):
+        for batch in sample_files.read_samples(path, self.as_named):
             yield {self.from_user(name): column for name, column in batch.items()}
 
     def _remark_on(self, names: Sequence[str]) -> None:
