@@ -9,9 +9,11 @@ from jaxcsp.errors import Error, InputError, Notice, TooLarge, Unsatisfiable
 if TYPE_CHECKING:
     from jaxcsp import diagnostics, problems, tuning
     from jaxcsp.api.compiling import Best, best, compile, load, plan
+    from jaxcsp.api.covering import cover, coverage
     from jaxcsp.api.estimates import approximate_marginals, bound
     from jaxcsp.api.methods import sample, sample_chunks
     from jaxcsp.approximate.bracket import Bound
+    from jaxcsp.covering.coverage import Coverage
     from jaxcsp.io.formats import read, read_table, write
     from jaxcsp.model import Array, Expr, Model
     from jaxcsp.model.expression import element
@@ -42,6 +44,7 @@ __all__ = [
     "Array",
     "Best",
     "Bound",
+    "Coverage",
     "Error",
     "Expr",
     "InputError",
@@ -63,6 +66,8 @@ __all__ = [
     "compile",
     "concat",
     "count",
+    "cover",
+    "coverage",
     "diagnostics",
     "element",
     "if_then_else",
@@ -89,9 +94,11 @@ __all__ = [
 
 _HOMES = {
     "api.compiling": ("Best", "best", "compile", "load", "plan"),
+    "api.covering": ("cover", "coverage"),
     "api.estimates": ("approximate_marginals", "bound"),
     "api.methods": ("sample", "sample_chunks"),
     "approximate.bracket": ("Bound",),
+    "covering.coverage": ("Coverage",),
     "io.formats": ("read", "read_table", "write"),
     "model": ("Array", "Expr", "Model"),
     "model.expression": ("element",),

@@ -194,3 +194,16 @@ SPARE_THINNING, THINNING = 0.1, 0.5
 """For sweeps between draws: more than the correlation time asks for, and as many as it does."""
 TUNING_STEP = 0.01
 """For the sweeps of one step of tuning by chains, of which there may be about seventy."""
+
+# Covering suites
+
+COVER_POOL = 1 << 14
+"""Columns with at most so many assignments are covered from samples, which show most of them."""
+COVER_QUESTION = 2e7
+"""The work for a row that would be welcome. Past it, a less demanding one is asked for."""
+COVER_SEARCH, COVER_RESERVE = 0.5, 0.02
+"""The most for shrinking a suite, and what it leaves for the last move and the result."""
+COVER_PATIENCE = 0.03
+"""For one row less; and besides, half of what the rows before it took, times the effort."""
+COVER_MOVES = 8
+"""The most moves for one row less, for each cell of the suite and each unit of effort."""

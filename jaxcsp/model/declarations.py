@@ -15,6 +15,7 @@ from jaxcsp.model.cells import Cells, beyond, merged, unsettled
 from jaxcsp.model.definition import Definition
 from jaxcsp.model.domain import Domain, as_integer
 from jaxcsp.model.encoding import MAX_WIDTH, Encoding
+from jaxcsp.model.evaluate import substituted
 from jaxcsp.model.expression import (
     Expr,
     Labels,
@@ -335,6 +336,17 @@ class Declarations(Definition):
 def is_resting_rule(model: Definition, name: str) -> bool:
     """Whether a rule is one that leaves a variable one value where it does not exist."""
     return name.endswith(_MISSING) and name.removesuffix(_MISSING) in model
+
+
+def existence(model: Definition) -> dict[Variable, Expr]:
+    """For each variable of a `when` block or a dynamic array, where it exists."""
+    found = {}
+    for rule in model.rules:
+        if is_resting_rule(model, rule.name):
+            variable = model[rule.name.removesuffix(_MISSING)]
+            # The rule allows any other value just where the variable exists.
+            found[variable] = substituted(rule.condition, {variable: variable.resting + 1})
+    return found
 
 
 def domain_of(name: str, values: Any) -> Domain:

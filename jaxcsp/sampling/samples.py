@@ -38,8 +38,11 @@ class Samples(Mapping[str, NDArray[Any]]):
     """The same arrays as they were drawn: in narrow integer types, with enums as indexes."""
     n: int
     method: str = "exact"
-    guarantee: Literal["exact", "cyclic", "approximate"] = "exact"
-    """Cyclic samples are not independent: some variables cycle. The rest is exact given those."""
+    guarantee: Literal["exact", "cyclic", "approximate", "covering"] = "exact"
+    """Cyclic samples are not independent: some variables cycle. The rest is exact given those.
+
+    Covering samples follow no distribution: they were chosen for their combinations of values.
+    """
     log_importance: Floats | None = None
     """For a method that has them, the log of each sample's weight over its chance."""
     info: Mapping[str, Any] = field(default_factory=dict)

@@ -72,12 +72,20 @@ class Oracle:
 
     def implied(self, assumptions: Sequence[int]) -> list[int]:
         """The literals that propagation finds, without those known before any assumption."""
+        return self._propagate(assumptions)[1]
+
+    def propagated(self, literal: int) -> list[int]:
+        """`implied`, with the literal itself; or nothing, if propagation refutes it."""
+        is_possible, literals = self._propagate([literal])
+        return [literal, *literals] if is_possible else []
+
+    def _propagate(self, assumptions: Sequence[int]) -> tuple[bool, list[int]]:
         import pysolvers
 
         # The last argument keeps PySAT from taking over Ctrl-C, which its wrapper has no way to do.
-        _, literals = pysolvers.minisat22_propagate(self.solver.minisat, list(assumptions), 0, 0)
+        holds, found = pysolvers.minisat22_propagate(self.solver.minisat, list(assumptions), 0, 0)
         self._charge()
-        return literals or []
+        return bool(holds), found or []
 
     def _charge(self) -> None:
         counts = self.solver.accum_stats()

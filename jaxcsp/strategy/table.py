@@ -9,6 +9,7 @@ The work is done by the tasks' methods, which run the loop again on smaller task
     DRAWING, COUNT, SAMPLES, BOUND, TUNING ─► PROBLEM ─► PART ─► PART, for each case
     QUESTION, PARTITION ─► GOAL, PROBLEM
     CALL ─► GOAL, PROBLEM
+    COVER ─► DRAWING
     CORE ─► WITNESS ─► GOAL
     OPTIMUM ─► CEILING ─► PART
 
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from jaxcsp.approximate.bracket import Bound
     from jaxcsp.approximate.distinct import Draw
     from jaxcsp.approximate.minibucket.bounds import BoundTask
+    from jaxcsp.covering.task import CoverTask
     from jaxcsp.dnnf.weighted import Dnnf
     from jaxcsp.errors import Unsatisfiable
     from jaxcsp.lowering import Problem
@@ -658,6 +660,23 @@ BOUND: Sequence[Route[BoundTask, Bound]] = (
     ),
 )
 """Bounds on ln Z."""
+
+COVER: Sequence[Route[CoverTask[Any], Any]] = (
+    Route(
+        name="exact samples",
+        applies=lambda task: task.suits_samples,
+        share=Share(shares.WORDS),
+        run=lambda task, meter: task.by_samples(meter),
+    ),
+    Route(name="SAT oracle", share=Share(1), run=lambda task, meter: task.by_solver(meter)),
+    Route(
+        name="exact samples, of many columns",
+        applies=lambda task: task.has_other_words and not task.suits_samples,
+        share=Share(1),
+        run=lambda task, meter: task.by_samples(meter),
+    ),
+)
+"""A covering suite, or the coverage of some rows."""
 
 TUNING: Sequence[Route[TuningTask, tuple[Outcome, Sampler | None]]] = (
     Route(name="exact gradients", share=Share(1), run=lambda task, meter: task.exactly()),
