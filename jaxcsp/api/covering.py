@@ -11,10 +11,9 @@ from jaxcsp.budget import Meter, Trace, tracing
 from jaxcsp.covering.columns import columns_of, items_in
 from jaxcsp.covering.coverage import Coverage, Uncovered
 from jaxcsp.covering.goal import Goal
-from jaxcsp.covering.judging import Judged, Rows, judge
+from jaxcsp.covering.judging import InvalidRows, Judged, Rows, judge
 from jaxcsp.covering.solutions import Solutions
 from jaxcsp.covering.task import CoverTask
-from jaxcsp.errors import InputError
 from jaxcsp.model import Expr, Model, Variable
 from jaxcsp.model.domain import at_least
 from jaxcsp.model.expression import flatten, variables_of
@@ -25,7 +24,6 @@ from jaxcsp.strategy import table
 from jaxcsp.strategy.loop import first_result
 
 Result = TypeVar("Result")
-MOST_NAMED = 5
 
 
 def cover(
@@ -58,7 +56,7 @@ def cover(
     drawn = [variable for name in problem.names for variable in flatten(problem.model[name])]
     own = request.judged([] if start is None else start, drawn)
     if own.broken:
-        raise InputError(describe_invalid(own.broken, "of `start`, counted from 0"))
+        raise InvalidRows(own.broken)
     kept = len(own.valid)
 
     def search(goal: Goal, rows: Bools) -> tuple[Samples, dict[str, Any]]:
@@ -110,12 +108,6 @@ def coverage(
         return Coverage(goal.t, int(added.sum()), by_row.cumsum(), own.broken, uncovered)
 
     return request.solve(keys.as_key(0), own, measure)[0]
-
-
-def describe_invalid(broken: Mapping[int, list[str]], which: str) -> str:
-    rows = [f"row {row} ({', '.join(rules[:3])})" for row, rules in broken.items()]
-    more = f"; and {len(rows) - MOST_NAMED} more" if len(rows) > MOST_NAMED else ""
-    return f"these rows {which}, are no solutions: {'; '.join(rows[:MOST_NAMED])}{more}"
 
 
 class _Request:

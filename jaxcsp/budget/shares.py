@@ -204,6 +204,6 @@ COVER_QUESTION = 2e7
 COVER_SEARCH, COVER_RESERVE = 0.5, 0.02
 """The most for shrinking a suite, and what it leaves for the last move and the result."""
 COVER_PATIENCE = 0.03
-"""For one row less; and besides, half of what the rows before it took, times the effort."""
+"""For one row less; and besides, all the work so far, times the effort."""
 COVER_MOVES = 8
 """The most moves for one row less, for each cell of the suite and each unit of effort."""

@@ -12,7 +12,7 @@ from jaxcsp.lowering import Problem, ranges
 from jaxcsp.model import Domain, Expr, Variable
 from jaxcsp.model.declarations import existence
 from jaxcsp.model.evaluate import evaluate
-from jaxcsp.model.expression import conjunction, flatten, narrow, variables_of
+from jaxcsp.model.expression import bare, conjunction, flatten, narrow, negation, variables_of
 from jaxcsp.model.lengths import exists
 from jaxcsp.model.statements import Rule
 from jaxcsp.sampling.compilation import Compilation
@@ -32,10 +32,16 @@ class Column:
     """Every code that a solution gives it, and perhaps others."""
     present: Expr | None
     """Where it exists, if not everywhere."""
+    is_sparse: bool
+    """Whether its values are scattered over a wide range."""
 
     @property
     def size(self) -> int:
         return len(self.values) + (self.present is not None)
+
+    def among(self, codes: Iterable[int]) -> Expr:
+        """Whether it has one of these codes, be it present or not."""
+        return narrow(bare("inside", [self.expr], Domain.of(codes)), ())
 
     def value(self, place: int) -> Any:
         """An item as the user knows it. None stands for being absent."""
@@ -73,7 +79,7 @@ def columns_of(
             present = None  # No row would tell.
         is_small = domain.size <= MOST_VALUES
         values = domain.values if is_small else _few_values(problem, strategy, expr)
-        columns.append(Column(expr, values, present))
+        columns.append(Column(expr, values, present, not is_small))
     return columns
 
 
@@ -97,7 +103,8 @@ def _few_values(problem: Problem, strategy: Strategy, expr: Expr) -> Ints:
     problem = whole(problem)
     problem.model.stages = []
     while len(found) <= MOST_VALUES:
-        others = [Rule(narrow(~expr.inside(found), ()), "another value")] if found else []
+        is_new = negation(narrow(bare("inside", [expr], Domain.of(found)), ()))
+        others = [Rule(is_new, "another value")] if found else []
         sampler = Sampler(Compilation(problem.requiring(others), strategy))
         try:
             drawn = sampler.sample(0, 2 * MOST_VALUES)
@@ -114,12 +121,12 @@ def _few_values(problem: Problem, strategy: Strategy, expr: Expr) -> Ints:
 
 def items_in(columns: Sequence[Column], codes: Mapping[Variable, Ints], n: int) -> Ints:
     """The item `[row, column]` of n solutions, numbered through all the columns."""
-    items = np.empty((n, len(columns)), np.intp)
-    for at, (column, first) in enumerate(zip(columns, first_items(columns), strict=False)):
+    items, firsts = np.empty((n, len(columns)), np.intp), first_items(columns)
+    for at, column in enumerate(columns if n else ()):
         places = column.values.searchsorted(next(evaluate([column.expr], codes)))
         if column.present is not None:
             places = np.where(next(evaluate([column.present], codes)), places, len(column.values))
-        items[:, at] = first + places
+        items[:, at] = firsts[at] + places
     return items
 
 

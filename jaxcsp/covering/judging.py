@@ -20,6 +20,24 @@ from jaxcsp.sat.oracle import Oracle
 Rows = Mapping[str, Any] | Iterable[Mapping[str, Any]]
 """`Samples`, or any arrays by name; or a dict for each row."""
 NO_COMPLETION = "no solution has these values"
+MOST_NAMED = 10
+
+
+class InvalidRows(InputError):
+    """Some rows that were to be kept are no solutions."""
+
+    def __init__(self, broken: Mapping[int, list[str]]) -> None:
+        self.broken = broken
+        super().__init__(f"in `start`, {self.listed(first=0)}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InvalidRows, (self.broken,)
+
+    def listed(self, first: int) -> str:
+        rows = [f"row {row + first} ({', '.join(rules[:3])})" for row, rules in self.broken.items()]
+        more = f"; and {len(rows) - MOST_NAMED} more" if len(rows) > MOST_NAMED else ""
+        named = "; ".join(rows[:MOST_NAMED])
+        return f"these rows, counted from {first}, are no solutions: {named}{more}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +91,8 @@ def judge(
 def _batches(rows: Rows) -> Mapping[str, Any]:
     if isinstance(rows, Mapping):
         return rows
+    if hasattr(rows, "columns"):  # a data frame
+        return {str(name): np.asarray(rows[name]) for name in rows}  # type: ignore[index]
     listed = list(rows) if isinstance(rows, Iterable) else [rows]
     if not all(isinstance(row, Mapping) for row in listed):
         raise InputError(f"expected samples, arrays by name or a list of dicts, not {shown(rows)}")

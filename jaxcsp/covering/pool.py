@@ -12,7 +12,7 @@ from jaxcsp.covering.solutions import Row, Solutions
 from jaxcsp.errors import Unsatisfiable
 from jaxcsp.lowering import Problem
 from jaxcsp.model import Expr, Variable
-from jaxcsp.model.expression import conjunction, disjunction, narrow, negation
+from jaxcsp.model.expression import conjunction, disjunction, negation
 from jaxcsp.model.statements import Rule, Stage
 from jaxcsp.sampling.compilation import Compilation
 from jaxcsp.sampling.sampler import Sampler
@@ -75,7 +75,7 @@ class Pool(Solutions):
         for at in np.unique(self.column_of[items]).tolist():
             column, places = self.columns[at], items[self.column_of[items] == at] - self.firsts[at]
             if len(values := column.values[places[places < len(column.values)]]):
-                inside = narrow(column.expr.inside(values.tolist()), ())
+                inside = column.among(values.tolist())
                 guards = [] if column.present is None else [column.present]
                 tests.append(conjunction([*guards, inside]))
             if column.present is not None and len(column.values) in places:
@@ -109,7 +109,7 @@ class Pool(Solutions):
         best = found[np.argsort(-kept, kind="stable")[:CANDIDATES]]
         return [Row(self.rows[at], at) for at in best.tolist()]
 
-    def nearest(self, row: Row, required: Sequence[int], losses: Ints) -> Row:
+    def nearest(self, row: Row, required: Sequence[int], losses: Ints, most: int) -> Row:
         found, own = self._with(required), np.flatnonzero(row.items)
         at = int(found[(self.rows[found][:, own] @ losses[own]).argmax()])
         return Row(self.rows[at], at)

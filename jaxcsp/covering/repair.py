@@ -1,5 +1,6 @@
 """From one solution of some clauses to another nearby, without a search."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
@@ -9,6 +10,10 @@ from jaxcsp.budget import Meter
 MOST_CHOICES = 40
 """A repair that takes more is left to the SAT solver."""
 WORK_PER_CLAUSE, WORK_PER_OPTION, WORK_PER_LITERAL = 70, 2500, 12
+
+
+class DeadEnd(Exception):
+    """Earlier choices leave a clause no way to hold."""
 
 
 class Repair:
@@ -30,11 +35,12 @@ class Repair:
                 self.containing[literal].append(clause)
 
     def __call__(
-        self, solution: set[int], required: Iterable[int], losses: Ints
+        self, solution: set[int], required: Iterable[int], losses: Ints, most: int
     ) -> tuple[set[int], list[int]] | None:
-        """A solution with the required literals, and those that are new in it. None on a dead end.
+        """A solution with the required literals, and those that are new in it.
 
-        No variable changes twice, so every clause is looked at after its last literal has fallen.
+        None if the items that leave would lose more than `most`. No variable changes twice, so
+        every clause is looked at after its last literal has fallen.
         """
         true, item_of = solution.copy(), self.item_of
         pinned: set[int] = set()
@@ -42,25 +48,34 @@ class Repair:
         work, choices = WORK_PER_LITERAL * len(true), 0
 
         def take(literal: int) -> None:
+            nonlocal most
             consequences = self.implied(literal)
             for new in consequences - true:
                 true.remove(-new)
                 true.add(new)
                 flipped.append(new)
+                if -new in item_of:
+                    most -= losses.item(item_of[-new])
             pinned.update(consequences)
 
         def cheapest(clause: list[int]) -> int:
-            best, least = 0, float("inf")
+            nonlocal work
+            best, least = 0, math.inf
             for option in clause:
-                if -option not in pinned and (new := self.implied(option) - true):
-                    price = self.noise()
-                    for literal in new:
-                        if -literal in pinned:
-                            break
-                        price += losses.item(item_of[-literal]) if -literal in item_of else 0
-                    else:
-                        if price < least:
-                            best, least = option, price
+                price = self.noise()
+                if -option in pinned or (
+                    -option in item_of and price + losses.item(item_of[-option]) >= least
+                ):
+                    continue
+                new = (consequences := self.implied(option)) - true
+                work += WORK_PER_OPTION + 4 * WORK_PER_LITERAL * len(consequences)
+                for literal in new:
+                    if -literal in item_of:
+                        price += losses.item(item_of[-literal])
+                    if price >= least or -literal in pinned:
+                        break
+                else:
+                    best, least = (option, price) if new and price < least else (best, least)
             return best
 
         for literal in required:
@@ -70,10 +85,12 @@ class Repair:
                 endangered = self.containing[-literal]
                 work += WORK_PER_OPTION + WORK_PER_CLAUSE * len(endangered)
                 for broken in filter(true.isdisjoint, endangered):
-                    work, choices = work + WORK_PER_OPTION * len(broken), choices + 1
-                    if choices > MOST_CHOICES or not (option := cheapest(broken)):
+                    work, choices = work + WORK_PER_OPTION * len(broken) // 4, choices + 1
+                    if most < 0:
                         return None
+                    if choices > MOST_CHOICES or not (option := cheapest(broken)):
+                        raise DeadEnd
                     take(option)
-            return true, flipped
+            return (true, flipped) if most >= 0 else None
         finally:
             self.meter.spent += work

@@ -1,8 +1,9 @@
 """Local search for a smaller suite: drop a row, and move what only it had into the others.
 
-A move puts one uncovered combination into the row where that costs least. A combination gains
-weight for as long as it is uncovered, so the search learns which are hard to place, and leaves any
-local minimum. An item that was just put into a row is tabu: it may not leave for a few moves.
+A move puts one uncovered combination into the row where that costs least, unless every row would
+lose more weight than it gains. Then the combination gets heavier instead. So the search learns
+which are hard to place, and leaves any local minimum without wrecking a row. An item that was just
+put into a row is tabu: it may not leave for a few moves.
 """
 
 from collections import deque
@@ -17,6 +18,10 @@ from jaxcsp.covering.suite import Suite
 from jaxcsp_kernels.covering import gains, move_scores
 
 TENURE, TABU = 3, 1 << 40
+GROWTH, HEAVIEST = 16, 1 << 24
+"""A weight grows by 1 and by this part of itself, up to a limit."""
+PLATEAU = 0.1
+"""The chance that a move which gains nothing adds weight to what it uncovers, lest it go round."""
 TRIES = 4
 """The most rows whose estimated score is checked by a repair."""
 IN_VIEW = 256
@@ -40,7 +45,7 @@ def shrink(
     most_moves = shares.COVER_MOVES * meter.budget.effort * len(suite) * solutions.size
     while len(best) > bound:
         search.drop_a_row()
-        patience = shares.COVER_PATIENCE * work + meter.budget.effort * (meter.spent - began) / 2
+        patience = shares.COVER_PATIENCE * work + meter.budget.effort * meter.spent
         give_up, moves, next_bound = min(end, meter.spent + patience), 0, FIRST_BOUND
         while len(search.uncovered):
             if meter.spent > give_up or moves > most_moves or len(best) <= bound:
@@ -84,22 +89,29 @@ class _Search:
         in_view = uncovered[first : first + IN_VIEW]
         combinations = suite.numbering.combinations(in_view)
         target = combinations[:, at - first].tolist()
-        self.troubled.add(uncovered.item(at))
-        if found := self._best_move(target, combinations, suite.weights.take(in_view)):
-            place, row = found
+        self.troubled.add(number := uncovered.item(at))
+        best, score = self._best_move(target, combinations, suite.weights.take(in_view))
+        if best is None:
+            weight = suite.weights.item(number)
+            suite.weights[number] = min(weight + 1 + weight // GROWTH, HEAVIEST)
+            self.tabu.append((0, []))
+        else:
+            place, row = best
             entered = [item for item in set(target) if not suite.items[place, item]]
             lost = suite.replace(place, row)
-            uncovered = np.concatenate([uncovered[suite.tallies.take(uncovered) == 0], lost])
+            self.uncovered = np.concatenate([uncovered[suite.tallies.take(uncovered) == 0], lost])
+            if not score and self.random.random() < PLATEAU:
+                suite.weights[lost] += 1
             for item in entered:
                 suite.losses[place, item] += TABU
             self.tabu.append((place, entered))
-            if len(self.tabu) > TENURE:
-                self._release()
-        suite.weights[uncovered] += 1
-        self.uncovered = uncovered
+        if len(self.tabu) > TENURE:
+            self._release()
         self.meter.spent += WORK_PER_MOVE + 10 * len(uncovered)
 
-    def _best_move(self, target: list[int], uncovered: Ints, weights: Ints) -> tuple[int, Row] | None:
+    def _best_move(
+        self, target: list[int], uncovered: Ints, weights: Ints
+    ) -> tuple[tuple[int, Row] | None, int]:
         """Propagation alone gives each row a hopeful score. The best are repaired in earnest."""
         suite, items, losses = self.suite, self.suite.items, self.suite.losses
         come, gone = self.solutions.joint_consequences(target)
@@ -107,17 +119,17 @@ class _Search:
         hopes = move_scores(items, losses, leaving, come, uncovered, weights)
         cells = uncovered.size + len(leaving) + items.shape[1] // 16 + 10
         self.meter.spent += WORK_PER_CELL * len(items) * cells
-        best, most = None, -np.inf
+        best, most = None, -1
         for place in (self.random.random(len(hopes)) - hopes).argsort()[:TRIES].tolist():
-            if hopes[place] <= most:
+            if (hope := hopes.item(place)) <= most:
                 break
             self.meter.spent += WORK_PER_TRY + WORK_PER_CELL * items.shape[1]
-            if row := self.solutions.nearest(suite.rows[place], target, losses[place]):
+            affordable = int(losses[place].take(leaving).sum()) + hope - most - 1
+            if row := self.solutions.nearest(suite.rows[place], target, losses[place], affordable):
                 loss = losses[place] @ (items[place] > row.items)
-                score = gains(row.items[None], uncovered, weights)[0] - loss
-                if score > most:
+                if (score := int(gains(row.items[None], uncovered, weights)[0] - loss)) > most:
                     best, most = (place, row), score
-        return best
+        return best, most
 
     def _release(self) -> None:
         place, items = self.tabu.popleft()

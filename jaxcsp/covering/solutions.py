@@ -47,10 +47,10 @@ class Solutions(ABC):
         """Candidates with a feasible set of items, and with many of `wanted`, the first first."""
 
     @abstractmethod
-    def nearest(self, row: Row, required: Sequence[int], losses: Ints) -> Row | None:
+    def nearest(self, row: Row, required: Sequence[int], losses: Ints, most: int) -> Row | None:
         """A row with a feasible set of items, for which `row` gives up items of little loss.
 
-        None if that is hard to find.
+        It may be None if that is hard to find, or would lose more than `most`.
         """
 
     @abstractmethod

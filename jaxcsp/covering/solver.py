@@ -9,12 +9,10 @@ import numpy as np
 from jaxcsp._util.arrays import Bools, Ints
 from jaxcsp.budget import shares
 from jaxcsp.covering.columns import Column, whole
-from jaxcsp.covering.repair import Repair
+from jaxcsp.covering.repair import DeadEnd, Repair
 from jaxcsp.covering.solutions import Row, Solutions
 from jaxcsp.lowering import Lowered, Problem, lower
-from jaxcsp.model import Variable
-from jaxcsp.model.expression import narrow
-from jaxcsp.model.statements import Rule
+from jaxcsp.model import Expr, Variable
 from jaxcsp.sampling.samples import Samples, decoded
 from jaxcsp.sat.cnf import Cnf
 from jaxcsp.sat.oracle import Oracle
@@ -31,16 +29,12 @@ def hard_rules(problem: Problem, columns: Sequence[Column] = ()) -> Lowered:
     problem = whole(problem)
     model = problem.model
     model.weights, model.stages, model.sigma = [w for w in model.weights if w.forbids], [], 1.0
-    # A wide column has few values, but it takes this rule for the lowering to see that.
-    wide = (each for each in columns if each.expr.hi - each.expr.lo >= len(each.values))
-    model.rules += [
-        Rule(narrow(each.expr.inside(each.values.tolist()), ()), f"the values of {each.expr}")
-        for each in wide
-        if isinstance(each.expr, Variable) and len(each.values) < each.expr.domain.size
-    ]
-    guards = [each.present for each in columns if each.present is not None]
-    variables = [each.expr.number for each in columns if isinstance(each.expr, Variable)]
-    return lower(problem, probes=[*(each.expr for each in columns), *guards], whole=variables)
+    probes: list[Expr] = []
+    for each in columns:
+        probes += [each.among([x]) for x in each.values.tolist()] if each.is_sparse else [each.expr]
+        probes += [] if each.present is None else [each.present]
+    variables = [probe.number for probe in probes if isinstance(probe, Variable)]
+    return lower(problem, probes=probes, whole=variables)
 
 
 def encoded(lowered: Lowered, columns: Sequence[Column]) -> tuple[Cnf, list[int]]:
@@ -58,12 +52,15 @@ def encoded(lowered: Lowered, columns: Sequence[Column]) -> tuple[Cnf, list[int]
         cnf.clauses += [[-gate, a], [-gate, b], [gate, -a, -b]]
         return gate
 
-    guards, literals = iter(lowered.probes[len(columns) :]), []
-    for column, probe in zip(columns, lowered.probes, strict=False):
-        known = literals_of(*probe)
-        own = [known.get(value, -true) for value in column.values.tolist()]
+    probes, literals = (literals_of(*probe) for probe in lowered.probes), []
+    for column in columns:
+        if column.is_sparse:
+            own = [next(probes).get(1, -true) for _ in column.values]
+        else:
+            known = next(probes)
+            own = [known.get(value, -true) for value in column.values.tolist()]
         if column.present is not None:
-            present = literals_of(*next(guards)).get(1, -true)
+            present = next(probes).get(1, -true)
             own = [*(both(literal, present) for literal in own), -present]
         literals += own
     return cnf, literals
@@ -188,9 +185,13 @@ class Solver(Solutions):
         self._decide(needed)
         return [self._row()]
 
-    def nearest(self, row: Row, required: Sequence[int], losses: Ints) -> Row | None:
+    def nearest(self, row: Row, required: Sequence[int], losses: Ints, most: int) -> Row | None:
         needed = [self.literals.item(item) for item in required]
-        if (repaired := self.repair(row.rest, needed, losses)) is None:
+        try:
+            if (repaired := self.repair(row.rest, needed, losses, most)) is None:
+                return None
+        except DeadEnd:
+            self.meter.spent += WORK_PER_VARIABLE * self.top
             self.oracle.solver.set_phases(list(row.rest))
             return self._row() if self.oracle.solve(needed, shares.COVER_QUESTION) else None
         items, item_of = row.items.copy(), self.item_of

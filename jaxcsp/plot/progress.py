@@ -1,4 +1,7 @@
-"""How an answer settles: bounds as they tighten, chains as they mix, weights as they are tuned."""
+"""How an answer settles: bounds as they tighten, chains as they mix, weights as they are tuned.
+
+And coverage, as rows are added.
+"""
 
 import math
 from collections.abc import Mapping
@@ -9,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jaxcsp.approximate.bracket import Bound
+from jaxcsp.covering.coverage import Coverage
 from jaxcsp.errors import InputError, shown
 from jaxcsp.plot.canvas import GREY, axes, legend
 from jaxcsp.sampling.samples import Samples
@@ -46,6 +50,38 @@ def bounds(
     legend(ax, entries)
     ax.set(xlabel="i-bound", ylabel="ln Z")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def coverage(found: Coverage | Mapping[str, Coverage], *, ax: Axes | None = None) -> Axes:
+    """The share of the feasible combinations that the first rows cover. A dot marks all of them.
+
+    `found` is a result of `csp.coverage`, or several by label. Past 200 rows the scale is
+    logarithmic.
+
+    >>> import jaxcsp as csp
+    >>> m = csp.problems.queens(5)
+    >>> coverage(csp.coverage(m, csp.cover(m, 0))).get_xlabel()
+    'rows'
+    """
+    curves = found if isinstance(found, Mapping) else {"": found}
+    if not curves or not all(isinstance(each, Coverage) for each in curves.values()):
+        raise InputError(
+            f"expected csp.coverage(model, rows), or a dict of them, not {shown(found)}"
+        )
+    ax, entries = axes(ax), []
+    for label, each in curves.items():
+        shares = 100 * each.curve / max(each.feasible, 1)
+        complete = np.flatnonzero(each.curve == each.feasible)[:1].tolist()
+        (line,) = ax.plot(np.arange(1, len(shares) + 1), shares, marker="o", markevery=complete)
+        entries += [(line, label)] if label else []
+    ax.axhline(100, color=GREY, linestyle="dotted", linewidth=1, zorder=1)
+    if max(len(each.curve) for each in curves.values()) > 200:
+        ax.set_xscale("log")
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend(ax, entries)
+    ax.set(xlabel="rows", ylabel="combinations covered (%)")
     return ax
 
 

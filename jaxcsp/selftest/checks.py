@@ -96,6 +96,25 @@ def _fields(n: int) -> Trial:
     return Trial(lambda: kernels.fields.split(words, regions), judge, n, "samples")
 
 
+def _covering(n: int) -> Trial:
+    """The search keeps its small batches on the host, so these kernels are called by name."""
+    import jax.numpy as jnp
+
+    random, items = np.random.default_rng(SEED), 64
+    rows, pairs = random.random((31, items)) < 0.2, random.integers(items, size=(2, n))
+    losses, weights = random.integers(99, size=rows.shape), random.integers(9, size=n)
+    arguments = rows, losses, np.arange(5), np.arange(items) > 60, pairs, weights
+
+    def scores(rows: Any, *others: Any) -> dict[str, Any]:
+        first = kernels.covering.first_rows(rows, others[-2])
+        return {"a score": kernels.covering.move_scores(rows, *others), "a first row": first}
+
+    def judge(found: Any) -> str | None:
+        return unequal(found, scores(*arguments))
+
+    return Trial(lambda: scores(*map(jnp.asarray, arguments)), judge, n, "pairs")
+
+
 def _probabilities(n: int) -> Trial:
     import jax
 
@@ -179,6 +198,7 @@ CHECKS = (
     Check("program", ("limbs", "lists", "rejection"), _BITS, _program),
     Check("dense", ("forward",), _BITS, partial(_contraction, "dense")),
     Check("unpacking", ("fields",), _BITS, _fields),
+    Check("covering", ("covering",), _BITS, _covering),
     Check("probabilities", ("circuit",), _EXACT, _probabilities),
     Check("gradient", ("circuit", "segments"), _EXACT, partial(_gradient, "sparse", 4)),
     Check("dense-gradient", ("dense", "semirings"), _EXACT, partial(_gradient, "dense", 2)),

@@ -1,6 +1,5 @@
 """`jaxcsp sample`."""
 
-import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,10 +9,9 @@ import jaxcsp as csp
 from jaxcsp.api.methods import METHODS
 from jaxcsp.budget import report
 from jaxcsp.cli.console import progress, say
-from jaxcsp.cli.options import PATH, output_option, random_seed_option
+from jaxcsp.cli.options import random_seed_option
+from jaxcsp.cli.output import Output, output_options
 from jaxcsp.cli.problem import Command, Problem, problem_options
-from jaxcsp.errors import InputError
-from jaxcsp.io.samples.writing import FORMATS, format_of, write_packed_samples, write_samples
 
 _METHOD_OPTIONS: dict[str, tuple[Any, str]] = {
     "ibound": (int, "auto, rejection, minibucket, *ijgp: the most variables in a mini-bucket."),
@@ -49,15 +47,7 @@ def _method_options(command: Command) -> Command:
     "-n", type=click.IntRange(0), default=1, metavar="N", help="How many samples.  [default: 1]"
 )
 @random_seed_option
-@output_option
-@click.option("--format", type=click.Choice(FORMATS), help="The output's format.  [default: csv]")
-@click.option(
-    "--package",
-    type=PATH,
-    metavar="FILE",
-    help="memh: where to write the SystemVerilog package.  [default: OUT_pkg.sv]",
-)
-@click.option("--packed", is_flag=True, help="npz: one bit for each Boolean, in 32-bit words.")
+@output_options
 @click.option("--distinct", is_flag=True, help="Draw no solution twice.")
 @click.option(
     "--method",
@@ -83,22 +73,9 @@ def command(
     from exactly the model's distribution. "cyclic" means that randc variables cycle, and that the
     rest is exact given them.
     """
-    problem.protect(output)
-    usual = "npz" if drawing["packed"] else "jsonl" if problem.json else "csv"
-    format = format or format_of(output, default=usual)
-    if drawing["packed"] and (format != "npz" or package is not None):
-        raise InputError("--packed samples are written as one .npz archive: give -o OUT.npz")
-    if problem.json and format != "jsonl":
-        raise InputError(f"--json asks for JSON Lines, but the output is to be {format}")
-    on_screen = output == "-" and sys.stdout.isatty()
-    if on_screen and format == "npz":
-        raise InputError("an .npz archive is not text: give -o OUT.npz")
+    out = Output.of(problem, output, format, package, drawing["packed"])
     drawing = {name: value for name, value in drawing.items() if value is not None}
-    chunks = _chunks(problem, seed, n, drawing, on_screen)
-    if drawing["packed"]:
-        write_packed_samples(chunks, output)
-    else:
-        write_samples(chunks, output, format, package)
+    out.write(_chunks(problem, seed, n, drawing, out.is_screen))
 
 
 def _chunks(
@@ -118,4 +95,4 @@ def _chunks(
             progress.clear()
         if done == n and "acceptance_rate" in chunk.info:
             say("i-bound: {ibound}; acceptance rate: {acceptance_rate:.3g}".format(**chunk.info))
-        yield problem.indices.renamed(chunk) if problem.own_indices else chunk
+        yield chunk
