@@ -127,6 +127,7 @@ def test_counting_starts_no_heavy_library():
     "page",
     [
         "README.md",
+        "docs/covering.md",
         "docs/modelling.md",
         "docs/sampling.md",
         "docs/systemverilog.md",

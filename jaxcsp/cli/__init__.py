@@ -1,7 +1,8 @@
 """The `jaxcsp` command. Each module of `commands` is one of its commands.
 
 In: arguments and files. Out: text, files and an exit status.
-Imports: model, sampling, api, io, simulator, problems, tuning, stimulus, selftest, jaxcsp.
+Imports: model, sampling, covering, api, io, simulator, problems, tuning, stimulus, selftest,
+jaxcsp.
 """
 
 from jaxcsp.cli.process import main

@@ -49,7 +49,8 @@ class Numbering:
             return np.asarray(low + self.before[1].take(high))
         third = combinations[2]
         middle = self.before[1].take(np.maximum(low, np.minimum(high, third)))
-        return np.minimum(low, third) + middle + self.before[2].take(np.maximum(high, third))
+        highest = self.before[2].take(np.maximum(high, third))
+        return np.asarray(np.minimum(low, third) + middle + highest)
 
     def combinations(self, numbers: Ints) -> Ints:
         found = np.empty((self.t, len(numbers)), np.intp)
@@ -90,7 +91,7 @@ def first_holders(rows: Bools, combinations: Ints) -> Ints:
 
 def stood_for(combinations: Ints, members: Ints) -> Ints:
     """How many sets of t distinct values each stands for, if an item stands for `members`."""
-    ways = members.take(combinations[0])
+    ways: Ints = members.take(combinations[0])
     repeats = np.zeros_like(ways)
     for place in range(1, len(combinations)):
         repeats = (repeats + 1) * (combinations[place] == combinations[place - 1])

@@ -66,7 +66,7 @@ def feasible_combinations(solutions: Solutions, numbering: Numbering, meter: Met
         unasked[item] = False
     pairs |= pairs.T
     if numbering.t == 2:
-        return pairs[np.tri(size, dtype=bool)]
+        return np.asarray(pairs[np.tri(size, dtype=bool)])
     triples = np.zeros(numbering.size, bool)
     for high in range(size):
         for middle in np.flatnonzero(pairs[high, : high + 1]).tolist():

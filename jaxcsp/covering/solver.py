@@ -103,7 +103,8 @@ class Solver(Solutions):
     def _merge(self, literals: list[int]) -> None:
         """Two literals that propagate to the same set imply each other."""
         groups: dict[bytes, int] = {}
-        leaders, merged = [], []
+        leaders: list[int] = []
+        merged = []
         for literal in literals:
             if -literal in self._always:
                 merged.append(-1)

@@ -161,6 +161,17 @@ def test_traces_have_a_line_for_each_chain():
     assert len(ax.lines) == 4
 
 
+def test_coverage_rises_with_the_rows_and_marks_where_it_is_complete():
+    m = csp.Model()
+    m.integer("x", range(4))
+    found = {k: csp.coverage(m, {"x": x}) for k, x in [("a", [0, 0, 1, 2, 3, 3]), ("b", [2])]}
+    whole, part, _ = drawn(plot.coverage, found).lines
+    assert whole.get_ydata().tolist() == [25, 25, 50, 75, 100, 100]
+    assert (whole.get_markevery(), part.get_markevery()) == ([4], [])
+    with pytest.raises(csp.InputError, match="coverage"):
+        plot.coverage(m)
+
+
 def test_tuning_runs_from_the_start_to_the_target():
     m = csp.Model()
     m.weight_table([m.integer("x", range(3))], [1, 1, 2], name="t")
