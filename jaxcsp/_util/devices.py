@@ -6,7 +6,7 @@ of the caller's transformation, mesh or default device.
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache, cached_property
 from typing import Any
@@ -68,15 +68,23 @@ def as_guest() -> Iterator[None]:
 
 
 @contextmanager
-def untraced() -> Iterator[None]:
-    """Compute at once inside the block, even while the caller is being traced."""
-    with as_guest():
+def at_once() -> Iterator[None]:
+    """Compute for the host inside the block, even while the caller is being traced."""
+    with usual_rules(), ExitStack() as stack:
         import jax
 
-        nowhere = jax.sharding.use_abstract_mesh(jax.sharding.AbstractMesh((), ()))
-        has_mesh = not jax.sharding.get_abstract_mesh().empty
-        with jax.core.eval_context(), nowhere if has_mesh else nullcontext():
-            yield
+        stack.enter_context(jax.core.eval_context())
+        if not jax.sharding.get_abstract_mesh().empty:
+            stack.enter_context(as_guest())
+            stack.enter_context(jax.sharding.use_abstract_mesh(jax.sharding.AbstractMesh((), ())))
+        yield
+
+
+@contextmanager
+def untraced() -> Iterator[None]:
+    """`at_once`, for what will become part of the caller's computation."""
+    with as_guest(), at_once():
+        yield
 
 
 def call_as_guest(function: Callable[..., Any], *arguments: Any, rows: int | None = None) -> Any:

@@ -76,8 +76,10 @@ class Programmed:
     ) -> Ints:
         if given is not None:
             given = np.pad(given, ((0, self.words - len(given)), (0, 0)))
-        drawn = self.batch.run(key, devices.on_devices(indexes) if in_jax else indexes, given)
-        return devices.gathered(drawn)
+        if not in_jax:
+            return devices.gathered(self.batch.run(key, indexes, given))
+        with devices.at_once():
+            return devices.gathered(self.batch.run(key, devices.on_devices(indexes), given))
 
     def finished(self, key: Any, indexes: Ints, drawn: Ints) -> Ints:
         """Settle the samples that ran out of tries. Impossible state raises `Impossible`."""

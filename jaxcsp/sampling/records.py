@@ -37,7 +37,7 @@ def _started(source: Source, key: Any, indexes: Ints, size: int | None) -> Any:
     """Records by NumPy; or by JAX, which works in the background, in a batch of some size."""
     if size is None:
         return source.records(key, indexes)
-    with devices.usual_rules():
+    with devices.at_once():
         return source.records(key, devices.on_devices(padded(indexes, size)))
 
 
@@ -78,7 +78,8 @@ def plain(
     running: deque[tuple[Any, tuple[int, int]]] = deque()
     for span in _spans(first, n, size):
         drawn = start(span, size)
-        fields = kernels.fields.split(drawn, regions) if regions else drawn
+        with devices.at_once():
+            fields = kernels.fields.split(drawn, regions) if regions else drawn
         running.append((fields, (len(drawn), len(span))))
         if len(running) > AHEAD:
             yield _fetched(*running.popleft())
@@ -119,7 +120,7 @@ def one_by_one(
     for first, used, piece in _pieces(conditional, given, n):
         own, indexes = counters(key, first, piece.shape[1] if in_jax else used)
         if in_jax:
-            with devices.usual_rules():
+            with devices.at_once():
                 drawn = conditional.records(own, devices.on_devices(indexes), piece)
         else:
             drawn = conditional.records(own, indexes, piece[:, :used])

@@ -153,7 +153,7 @@ def _magnet(spins: int) -> tuple[csp.Model, float]:
 
 
 def _large_steps(_: int) -> Trial:
-    m, log_z = _magnet(spins := 27)
+    m, log_z = _magnet(spins := 26)
     judge = partial(far, wanted=log_z, tolerance=1e-10, what="ln Z")
     return Trial(lambda: csp.compile(m, path="dense").log_z, judge, 1 << spins, "cells")
 

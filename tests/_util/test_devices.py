@@ -49,6 +49,8 @@ steps.COMPILED_CELLS = 1 << 15
 found["sliced"] = round(csp.compile(m, path="dense", memory="500kB").log_z, 9)
 steps.COMPILED_CELLS = 1 << 40
 found["dense"] = digest(csp.compile(m, path="dense").sample(0, 5000))
+chains = {"chains": 16, "burn_in": 2, "thin": 1, "rungs": 1}  # which three do not divide
+found["chains"] = digest(csp.sample(csp.problems.ising_grid(3), 0, 32, "gibbs", **chains))
 print(json.dumps([found, widest]))
 """
 
@@ -86,4 +88,4 @@ def test_two_processes_on_loopback(alone):
         port = probe.getsockname()[1]
     for found, widest in results(start(1, port, 0), start(1, port, 1)):
         assert found == alone
-        assert widest == {"uint32": 2, "float64": 2}
+        assert widest == dict.fromkeys(["uint32", "float64", "uint8", "int32", "float32"], 2)

@@ -204,6 +204,9 @@ def main(share):
         tried += [of_log_partition(path, next(turns)) for path in ("sparse", "dense")]
         for fault in chain(*tried):
             print(fault, flush=True)
+    s = csp.compile(tables())
+    if jax.jit(lambda: s.sample(0, N)["x"])().tolist() != s.sample(0, N)["x"].tolist():
+        print("`sample` differs inside jit")
     print(f"{len(tried)} kinds were tried" if rescue.called else "no sample was rescued")
 
 

@@ -15,6 +15,7 @@ from support import compilations
 
 import jaxcsp_kernels as kernels
 from jaxcsp._util import devices
+from jaxcsp._util.devices import is_traced
 from jaxcsp.cli.root import root
 from jaxcsp.selftest import CHECKS, run
 from jaxcsp.selftest.judges import far, skewed
@@ -23,6 +24,10 @@ from jaxcsp.selftest.running import Check, Trial
 
 def selftest(*arguments):
     return CliRunner().invoke(root, ["selftest", "-n", "999", *arguments])
+
+
+def has_tracer(value):
+    return any(map(has_tracer, value)) if isinstance(value, list | tuple) else is_traced(value)
 
 
 def test_every_module_of_kernels_has_a_check():
@@ -36,9 +41,8 @@ def test_a_check_runs_its_kernels_in_jax_and_is_judged_without(check):
     folder, reached = kernels.__path__[0], set()
 
     def watch(frame, *_):
-        if (path := frame.f_code.co_filename).startswith(folder) and any(
-            map(devices.is_traced, jax.tree.leaves(list(frame.f_locals.values())))
-        ):
+        path = frame.f_code.co_filename
+        if path.startswith(folder) and has_tracer(list(frame.f_locals.values())):
             reached.add(Path(path).stem)
 
     trial, usual = check.prepare(4096), sys.gettrace()
