@@ -153,7 +153,7 @@ def _magnet(spins: int) -> tuple[csp.Model, float]:
 
 
 def _large_steps(_: int) -> Trial:
-    m, log_z = _magnet(spins := 26)
+    m, log_z = _magnet(spins := 27)
     judge = partial(far, wanted=log_z, tolerance=1e-10, what="ln Z")
     return Trial(lambda: csp.compile(m, path="dense").log_z, judge, 1 << spins, "cells")
 
@@ -194,6 +194,7 @@ _BITS, _EXACT, _FREQUENCIES = "NumPy, bit for bit", "NumPy, in float64", "exact 
 
 CHECKS = (
     Check("diagram", ("alias", "arrays", "bits"), _BITS, partial(_contraction, "sparse")),
+    Check("d-dnnf", ("stack",), _BITS, partial(_contraction, "dnnf")),
     Check("given", ("conditional",), _BITS, _given),
     Check("program", ("limbs", "lists", "rejection"), _BITS, _program),
     Check("dense", ("forward",), _BITS, partial(_contraction, "dense")),

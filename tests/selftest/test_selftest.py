@@ -49,7 +49,9 @@ def test_a_check_runs_its_kernels_in_jax_and_is_judged_without(check):
     jax.clear_caches()
     sys.settrace(watch)
     try:
-        result = jax.device_get(trial.work())
+        # A processor leaves large matrix products to NumPy.
+        with patch.object(devices, "is_accelerated", lambda: True):
+            result = jax.device_get(trial.work())
     finally:
         sys.settrace(usual)
     assert reached >= set(check.kernels)
