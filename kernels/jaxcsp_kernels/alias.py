@@ -94,9 +94,12 @@ def _read(key: Array, indexes: Array, program: Program, steps: Array) -> tuple[A
     zeros = ((indexes | key[0]) & 0).astype(np.uint32)[None]
     drawn = repeat(xp, rounds, advance, xp.zeros((1 + rounds * width, 1), np.uint32) + zeros)
     sources, lists = program.reads
-    words = take(table, lists[:, None] + take(drawn, sources))
-    if len(program.noise):
-        words = xp.concatenate([words, threefry(key, indexes[None], program.noise[:, None])[0]])
+    words = xp.zeros((len(sources) + len(program.noise), 1), np.uint32) + zeros
+    words = put_rows(words, 0, take(table, lists[:, None] + take(drawn, sources)))
+    if len(program.noise):  # XLA would not vectorise Threefry inside a concatenation.
+        words = put_rows(
+            words, len(sources), threefry(key, indexes[None], program.noise[:, None])[0]
+        )
     return words, program.base[:, None] + zeros
 
 
