@@ -129,6 +129,12 @@ def count() -> int:
     return 1 if is_placed else jax.device_count()
 
 
+def is_one_processor() -> bool:
+    """Whether JAX, which this starts, has the host's cores as its only device."""
+    start()
+    return sys.modules["jax"].device_count() == 1 and not is_accelerated()
+
+
 def spread(array: Any, axis: int = 0) -> Any:
     """Shard an array along an axis over all devices, of all hosts, if it divides evenly."""
     if not isinstance(array, np.ndarray) or count() == 1 or array.shape[axis] % count():

@@ -1,5 +1,6 @@
 """A contracted network under one set of weights, as a source of records."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -130,6 +131,19 @@ class Distribution:
         is_numpy = namespace(key, indexes) is np
         records = alias.draw(key, indexes, self._program if is_numpy else self._on_devices())
         return self._dense.write(records, key, indexes) if self._dense else records
+
+    def on_one_core(self) -> Callable[[Any, Ints], Ints] | None:
+        """`records` by XLA, for several threads to call at once; None where that does not suit."""
+        if self._dense or not devices.is_one_processor():
+            return None
+        with devices.untraced():
+            program = self._on_devices()
+
+        def records(key: Any, indexes: Ints) -> Ints:
+            with devices.untraced():
+                return np.asarray(alias.on_one_core()(key, indexes, program))
+
+        return records
 
     def conditional(self, known: Ints) -> Conditional | DnnfConditional | None:
         """Draws given any values of the `known` bits; None if those touch a dense part."""

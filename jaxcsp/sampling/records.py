@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import starmap
+from itertools import islice, starmap
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,15 @@ def plain(
         yield from threads.ahead(start, spans) if n > 4 * size else map(start, spans)
         return
     size = source.batch if n is None else batch_size(source, n)
+    if n is not None and isinstance(source, Distribution) and (draw := source.on_one_core()):
+
+        def whole(span: range) -> Ints:
+            return draw(*counters(key, span.start, size))[:, : len(span)]
+
+        spans = _spans(0, n, size)
+        yield from map(whole, islice(spans, 1))  # which compiles, where Ctrl-C can reach it
+        yield from threads.ahead(whole, spans)
+        return
     regions = tuple(codec.regions.items()) if codec and devices.is_accelerated() else None
     # The next batches are drawn while this one is used.
     running: deque[tuple[Any, tuple[int, int]]] = deque()

@@ -3,6 +3,8 @@
 All shapes and trip counts are static. A GPU gets one loop, as long as the diagram's tree is deep.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +77,21 @@ def singly(key: Array, indexes: Array, program: Program) -> Array:
         return records.at[target].set(records[target] | _moved(words[read], left, mask))
 
     return repeat(namespace(records), program.writes.shape[1], write, records)
+
+
+@cache
+def on_one_core() -> Callable[[Array, Array, Program], Array]:
+    """`singly`, for a caller that gives each core a batch: a step is too short to share out.
+
+    It cannot be traced, since only an outermost `jit` has options.
+    """
+    import jax
+
+    options = {
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        "xla_cpu_prefer_vector_width": 512,
+    }
+    return jax.jit(singly, compiler_options=options)
 
 
 def _read(key: Array, indexes: Array, program: Program, steps: Array) -> tuple[Array, Array]:

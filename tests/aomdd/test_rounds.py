@@ -117,6 +117,9 @@ def test_numpy_and_jax_draw_the_same_at_large_odd_sizes():
         as_on_a_gpu = jax.jit(alias.in_rounds)(key, indexes, source._program)
     assert np.array_equal(by_numpy, as_on_a_gpu)
     assert not m.violations(s.sample(0, 300))
+    on_cores = s.sample(jax.random.key(5), 3 * n, packed=True).words.T
+    in_order = source.records(np.array([0, 5], np.uint32), np.arange(3 * n, dtype=np.uint32))
+    assert np.array_equal(on_cores, in_order[: len(on_cores)])
 
 
 def test_jax_takes_over_when_requests_add_up_or_the_key_is_its_own(monkeypatch):
