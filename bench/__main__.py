@@ -32,7 +32,8 @@ def summary(module: ModuleType) -> str:
 @click.argument("names", nargs=-1)
 @click.option("--all", "everything", is_flag=True, help="Run the slow sweeps too.")
 @click.option("--list", "listing", is_flag=True, help="Name the benchmarks, and run none.")
-@click.option("--only", metavar="TEXT", help="In a sweep, only the files whose names hold this.")
+@click.option("--only", metavar="A,B", help="In a sweep, only the files whose names hold A or B.")
+@click.option("--limit", type=float, help="counting, first_samples: the CPU seconds of a run.")
 @click.option("--full", is_flag=True, help="verilator: let slow peers make all their calls.")
 @click.option("--here", hidden=True, help="Run this benchmark in this process.")
 def main(
@@ -40,6 +41,7 @@ def main(
     everything: bool,
     listing: bool,
     only: str | None,
+    limit: float | None,
     full: bool,
     here: str | None,
 ) -> None:
@@ -65,6 +67,7 @@ def main(
     for package in ("jaxcsp", "kernels"):
         compileall.compile_dir(harness.ROOT / package, quiet=1)
     os.environ[harness.ONLY] = only or ""
+    os.environ[harness.LIMIT] = str(limit or "")
     os.environ[harness.FULL] = "1" * full
     if os.environ.get("JAXCSP_CORPUS"):
         os.environ["JAXCSP_CORPUS"] = str(harness.corpus())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bench.harness import JAX_START, Run, Table, cold, command, corpus, fastest, fresh, need, ratio
-from bench.peers.cnf import ganak_count
+from bench.peers.counters import ganak
 
 PATIENCE = 30
 
@@ -39,7 +39,7 @@ def against_counting() -> Table:
     path = corpus("cnf/automotive01.dimacs")
     table = Table("automotive01", ["Process", "Seconds"])
     ours = fastest(lambda: command("sample", path, "-n", 1000, "--method", "exact"), 2)
-    theirs = fresh(ganak_count, path, timeout=PATIENCE)
+    theirs = fresh(ganak, path, True, timeout=PATIENCE)
     table.add("jaxcsp draws 1,000 samples", ours.outcome)
     table.add("pyganak counts", theirs.outcome)
     # A peer that was stopped would have taken longer, so the ratio is then an upper bound.

@@ -23,6 +23,7 @@ from typing import Any, Literal
 ROOT = Path(__file__).resolve().parent.parent
 ONLY = "JAXCSP_BENCH_ONLY"
 FULL = "JAXCSP_BENCH_FULL"
+LIMIT = "JAXCSP_BENCH_LIMIT"
 JAX_START = "import jax; jax.jit(lambda x: x + 1)(1).block_until_ready()"
 """The least that any program which uses JAX has to do."""
 
@@ -115,8 +116,14 @@ def need(*modules: str) -> None:
 
 
 def chosen(cases: Iterable[Any]) -> list[Any]:
-    """The cases of a sweep whose text holds what `--only` asked for."""
-    return [case for case in cases if os.environ.get(ONLY, "") in str(case)]
+    """The cases of a sweep whose text holds one of those that `--only` asked for."""
+    texts = os.environ.get(ONLY, "").split(",")
+    return [case for case in cases if any(text in str(case) for text in texts)]
+
+
+def limit(usual: float) -> float:
+    """The seconds that `--limit` gives a run."""
+    return float(os.environ.get(LIMIT) or usual)
 
 
 def warm(call: Callable[[], Any], seconds: float = 0.5, least: int = 3) -> float:

@@ -1,6 +1,5 @@
-"""pycmsgen and pyganak, which take clauses rather than files."""
+"""Clauses from a file, for peers that take no files; and the rate of pycmsgen."""
 
-import math
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -45,22 +44,3 @@ def cmsgen_rate(path: str, seconds: float = 0.7) -> float:
         assert satisfiable
         drawn += 1
     return drawn / elapsed
-
-
-def ganak_count(path: str) -> dict[str, str | float | None]:
-    """What `jaxcsp count --json` prints, with the file's own projection and weights."""
-    import pyganak
-
-    formula = read(path)
-    counter = pyganak.WeightedCounter() if formula.weights else pyganak.Counter()
-    counter.new_vars(formula.variables)
-    counter.add_clauses(formula.clauses)
-    if formula.shown is not None:
-        counter.set_sampling_set(sorted(set(formula.shown)))
-    for literal, weight in formula.weights.items():
-        counter.set_lit_weight(literal, weight)
-    total = counter.count()
-    return {
-        "count": None if formula.weights else str(total),
-        "log_z": math.log(total) if total else None,
-    }

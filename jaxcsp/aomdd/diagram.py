@@ -24,6 +24,8 @@ class Demand(NamedTuple):
     work: float
     memory: float
     variable: int = -1
+    below: int = 0
+    """At the start of a bucket, how many lie on the longest path under it."""
 
 
 @dataclass(eq=False, slots=True)

@@ -52,7 +52,9 @@ def expand(
     layout = Layout(tree, constraints, sizes)
     frontiers: dict[int, Frontier] = defaultdict(Frontier)
     buckets: list[Bucket] = []
-    held, owed = 0, 0.0
+    held, owed, heights = 0, 0.0, [0] * (len(tree.order) + 1)
+    for place, parent in reversed(list(enumerate(tree.parents))):
+        heights[parent] = max(heights[parent], heights[place] + 1)
     for place, variable in enumerate(tree.order):
         frontier = frontiers.pop(place, None) or Frontier()
         grid = frontier.nodes * sizes[variable]
@@ -70,7 +72,9 @@ def expand(
             + 800 * flags
             + count * (150 + 0.6 * flags + 40 * states)
         )
-        yield Demand(max(work + advance + owed, work), held + count * scratch, variable)
+        yield Demand(
+            max(work + advance + owed, work), held + count * scratch, variable, heights[place]
+        )
         step = _Step(layout, place, frontier, *np.nonzero(allowed))
         if not step.propagate():
             return None

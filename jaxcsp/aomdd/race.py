@@ -6,6 +6,7 @@ counted, not timed, so the winner is always the same.
 """
 
 import math
+from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 
@@ -24,6 +25,18 @@ class _Attempt:
     penalty: float
     demand: Demand = field(default_factory=lambda: Demand(0, 0))
     spent: float = 0.0
+    recent: deque[float] = field(default_factory=lambda: deque(maxlen=6))
+    """The work of the latest buckets."""
+
+    def is_hopeless(self, meter: Meter) -> bool:
+        """Whether its buckets grow steeply, and far too many of them are still to come."""
+        work, below = self.demand.work, self.demand.below
+        return (
+            work > shares.TELLING_STEP * meter.budget.work
+            and work * below > shares.OVER_BUDGET * meter.left
+            and len(self.recent) == self.recent.maxlen
+            and work > max(shares.STEEP * self.recent[0], *self.recent)
+        )
 
     @property
     def forecast(self) -> float:
@@ -67,7 +80,8 @@ class Race:
                 if attempt is None:
                     return False
             demand = attempt.demand
-            if demand.memory > budget.memory or demand.work > self.meter.left:
+            is_over = demand.memory > budget.memory or demand.work > self.meter.left
+            if is_over or attempt.is_hopeless(self.meter):
                 self._abandon(attempt)
                 continue
             if self.spent + demand.work > allowance:
@@ -80,6 +94,7 @@ class Race:
                 )
                 continue
             attempt.spent += demand.work
+            attempt.recent += [demand.work] * bool(demand.below)
             self.spent += demand.work
             self.meter.spent += demand.work
             report("contracting", self.meter.spent / budget.work)

@@ -88,6 +88,10 @@ FEW_CELLS = 17
 """Up to 2 to this power, a diagram costs little more than tensors, and samples much faster."""
 ORDER_SEARCH = 0.1
 """Of what the best order so far would cost, for seeking a better one, which saves at most that."""
+FLOW_SEARCH = 0.03
+"""The same for FlowCutter, after that."""
+ORDERING, LEAST_ORDERING = 0.1, 0.03
+"""For all of a part's greedy orders, and the least effort: without one, nothing can be tried."""
 WORTH_A_SOLVER = 200
 """With fewer variables, a diagram shows that there is a solution sooner than a solver starts."""
 SATISFIABILITY = 0.9
@@ -110,6 +114,9 @@ PRUNED_ENOUGH = 0.8
 """Starting again loses the race so far, so it must leave less than this share of the bits."""
 QUALIFYING, FINALISTS = 0.02, 4
 """After this share only so many orders stay in a race, since each one slows the winner."""
+TELLING_STEP, STEEP, OVER_BUDGET = 0.005, 8, 3
+"""An order is given up once one bucket takes this share, and so many times as much as six buckets
+before, if at that cost alone the buckets below would take so many times what is left."""
 ENTRY_FEES = 0.25
 """Of what is left, the most for finding and laying out more orders, which builds nothing."""
 
@@ -119,14 +126,20 @@ FEW_VARIABLES = 30
 """With no more, a diagram or tensors are sure to be quick, and no child process is worth it."""
 BEFORE_SEARCH = 1.2e9
 """For a diagram first, since that samples several times as fast as a d-DNNF."""
-FIRST_TURN, LONGER_TURN = 3e9, 1.5
-"""The search's first turn, in which it finishes most of what it can; and how its total grows."""
+FIRST_TURN, LONGER_TURN = 7e8, 1.5
+"""The search's first turn, and how its total grows."""
+SEARCH_ALONE = 3e9
+"""The race waits for so long, in which the search finishes most of what it can."""
+CELLS_AS_WORK = 50
+"""About the least that tensors cost, for each cell of the largest."""
 RACE_BESIDE_SEARCH = 0.3
 """The race's work as a share of the search's. It wins less often, and on other parts."""
 SIMPLIFYING, MOST_SIMPLIFYING = 0.05, 6e8
 """Of what is left, and at most, for shortening clauses. The first of it gains the most."""
 BEFORE_DECOMPOSING, FIRST_ATTEMPT = 3e7, 4e8
 """For a search with no decomposition, about what one costs; and along each of the first few."""
+FAVOURITE = 3
+"""After each round of new orders, the one that has got furthest gets so many times their work."""
 DECOMPOSING = 0.7
 """For finding a decomposition, as a share of the work along it. A good one saves nearly all."""
 BEFORE_GIVING_UP = 0.08

@@ -95,7 +95,12 @@ class Encoding:
         if any(sizes[variable] > MOST_PAIRWISE for variable in hidden):
             unseen += range(1, cnf.top + 1)  # until those that are shown have been taken out again
         unary: dict[int, list[Ints]] = {}
+        is_boolean = all(sizes[variable] == 2 for variable in part.variables)
         for constraint in part.constraints:
+            if is_boolean and isinstance(constraint, Clause) and {1, 2} >= {*constraint.masks}:
+                masks = zip(constraint.scope, constraint.masks, strict=True)  # the quick way
+                cnf.clauses.append([cnf.literals[v][mask >> 1] for v, mask in masks])
+                continue
             first = cnf.top + 1
             cnf.clauses += cnf.encode(constraint)
             if cnf.top >= first and any(variable in hidden for variable in constraint.scope):

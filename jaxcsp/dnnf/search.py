@@ -9,6 +9,7 @@ The cache and the learned clauses outlast an attempt, so coming back to an order
 
 import math
 from collections.abc import Collection, Generator, Iterator
+from heapq import heappop, heappush
 from itertools import count
 from statistics import fmean
 from typing import NamedTuple
@@ -147,13 +148,21 @@ class Search:
             variables, primal_edges(clauses[clauses >= 0] >> 1, lengths), self.meter
         )
         work = shares.FIRST_ATTEMPT
-        orders: list[Floats] = []
+        tried: list[tuple[int, int, Floats]] = []  # with the decisions that each left open
+
+        def attempt(priorities: Floats, work: float) -> Iterator[tuple[Floats, float]]:
+            yield priorities, work
+            heappush(tried, (self.attempts[-1].open, -len(self.attempts), priorities))
+
         for number in count():
+            order = np.zeros(variables)
             for found in decomposer.round(number, shares.DECOMPOSING * min(work, self.meter.left)):
-                orders.append(_priorities(found, variables))
                 self.width = min(found.width, self.width or found.width)
-                yield STRICT * orders[-1], work
-            yield LOOSE * (orders[0] if orders else np.zeros(variables)), work
+                order = _priorities(found, variables)
+                yield from attempt(STRICT * order, work)
+            if number % 2 == 0 or not tried:
+                yield from attempt(LOOSE * order, work)
+            yield from attempt(heappop(tried)[-1], shares.FAVOURITE * work)
             work *= 2
 
 

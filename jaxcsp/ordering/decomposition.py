@@ -24,13 +24,14 @@ from jaxcsp.ordering import goatd_child, orders
 WORK_TO_START, WORK_PER_EDGE, WORK_PER_BAG = 3e7, 1000, 5000
 WORK_PER_PAIR = {"mindegree": 2, "minfill": 10}
 """For each pair of vertices in a bag."""
-WORK_PER_CUT = 600
-"""For one round of FlowCutter, an edge, and a vertex of the largest bag."""
+WORK_PER_CUT, WORK_PER_SWEEP = 300, 25
+"""For one round of FlowCutter and an edge: by the width, and by the number of bags."""
+LEAST_WORK = 5 * WORK_TO_START
 MOST_ROUNDS = 100
 INTERPRETER = 1 << 27
 """The bytes that the child needs before it has read anything."""
-PATIENCE = 10
-"""A child that takes so many times the CPU time that is left has gone wrong, and is ended."""
+GRACE = 10
+"""In case the reckoning is far out, a child gets the CPU time that is left and so many seconds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,12 +130,13 @@ class Decomposer:
     def _by_flows(self, seed: int, work: float) -> Decomposition | None:
         if self.narrowest is None or not is_available():
             return None
-        one_round = WORK_PER_CUT * (len(self.edges) + 1) * (self.narrowest.width + 1)
+        each = WORK_PER_CUT * (self.narrowest.width + 1) + WORK_PER_SWEEP * len(self.narrowest.bags)
+        one_round = each * (len(self.edges) + 1)
         if not (rounds := min(int(work / one_round), MOST_ROUNDS)):
             return None
         self.meter.spent += rounds * one_round
         # FlowCutter counts so many steps for a round.
-        steps = (rounds - 1) * math.sqrt(2 * self.vertices * len(self.edges)) / 50
+        steps = (rounds - 1) * math.sqrt(2 * len(self.narrowest.bags) * len(self.edges)) / 50
         return self._by_goatd("flowcutter", seed, int(steps) + 1)
 
     def _by_goatd(self, method: str, seed: int, steps: int = 0) -> Decomposition | None:
@@ -144,7 +146,7 @@ class Decomposer:
         number = np.zeros(self.vertices, np.int32)
         number[present] = np.arange(len(present))
         meter, found = self.meter, None
-        seconds = min(PATIENCE * (1 + max(meter.left, 0) / 1e9), 1e9)
+        seconds = min(GRACE + max(meter.left, 0) / 1e9, 1e9)
         with optional("tree decomposition"):
             meter.spent += WORK_TO_START + WORK_PER_EDGE * len(self.edges)
             try:
@@ -170,6 +172,20 @@ class Decomposer:
         order, spent = orders.min_fill(graph, [2] * self.vertices, seed, most_work=work)
         self.meter.spent += spent
         return _eliminated(graph, order) if spent < work else None
+
+
+def flow_order(graph: orders.Graph, work: float, meter: Meter) -> list[int]:
+    """From the centre of FlowCutter's decomposition outwards; empty if `work` is too little."""
+    if work < LEAST_WORK or not is_available():
+        return []
+    number = {variable: at for at, variable in enumerate(graph)}
+    edges = [(at, number[u]) for v, at in number.items() for u in sorted(graph[v]) if v < u]
+    decomposer = Decomposer(len(graph), np.array(edges, np.int32).reshape(-1, 2), meter)
+    found = list(decomposer.round(0, work))
+    if len(found) < 2:
+        return []
+    depths = found[1].depths(len(graph))
+    return sorted(graph, key=lambda variable: depths[number[variable]])
 
 
 def _eliminated(graph: orders.Graph, order: Sequence[int]) -> Decomposition:

@@ -5,14 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from jaxcsp.budget import Budget, optional, shares
+from jaxcsp.budget import Budget, Meter, optional, shares
 from jaxcsp.network import Constraint, Network, Table
 from jaxcsp.network.tabulate import tabulate
 from jaxcsp.ordering import orders
+from jaxcsp.ordering.decomposition import flow_order
 from jaxcsp.ordering.path import WORK_PER_CELL, Path, sliced_path
 from jaxcsp.ordering.tree import PseudoTree
 
-ORDERS = 9
+ORDERS = (0, 1, 2, 3, 4, 9, 5, 6, 7, 8)
+"""The kinds of order that `_order` knows, as they enter a race."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ class Part:
 
     def trees(self, levels: Mapping[int, int] | None = None) -> Iterator[PseudoTree]:
         """Trees of different kinds, the most promising first. Lower levels are drawn earlier."""
-        for number in range(1 if self._has_one_order else ORDERS):
+        for number in ORDERS[: 1 if self._has_one_order else None]:
             if number == 0 and not levels:
                 yield self.tree
             elif order := self._order(number, levels):
@@ -83,15 +85,37 @@ class Part:
         has_words = any(variable in self.network.significance for variable in self.variables)
         if self._has_one_order or number == (0 if has_words else 1):
             return sorted(self.variables, key=self.ranks.__getitem__)
+        if number == 9:
+            work = 2 * shares.HEAD_START * len(self.variables)
+            return (
+                []
+                if levels
+                else flow_order(self.graph, min(work, self._ordering.left), self._ordering)
+            )
         if number in (2, 4):
             return orders.sweep(self.graph, sizes, from_edge=number == 4)
         if number == 5:
             # A long sum or clause has few states, so it need not decide the order.
             short = [scope for scope in self.scopes if len(scope) <= 6]
-            order = orders.min_fill(orders.primal_graph(self.variables, short), sizes, 0, levels)[0]
+            order = self._min_fill(orders.primal_graph(self.variables, short), 0, levels)
             return PseudoTree.of(order, short, sizes).order if len(short) < len(self.scopes) else []
         seed = 0 if number < 2 else 1 if number == 3 else number - 4
-        return orders.min_fill(self.graph, sizes, seed, levels)[0]
+        return self._min_fill(self.graph, seed, levels)
+
+    @cached_property
+    def _ordering(self) -> Meter:
+        """For all the orders together."""
+        return Meter(_for_orders(self.budget))
+
+    def _min_fill(
+        self, graph: orders.Graph, seed: int, levels: Mapping[int, int] | None
+    ) -> list[int]:
+        meter = self._ordering
+        if seed and meter.left <= 0:
+            return []
+        order, work = orders.min_fill(graph, self.network.sizes, seed, levels, meter.left)
+        meter.spent += work
+        return order
 
     @cached_property
     def tensors(self) -> Tensors:
@@ -117,12 +141,16 @@ class Part:
         return Tensors(network, tree, path)
 
 
+def _for_orders(budget: Budget) -> Budget:
+    return replace(budget, effort=max(shares.ORDERING * budget.effort, shares.LEAST_ORDERING))
+
+
 def narrowest_tree(
     variables: Sequence[int], scopes: Sequence[Sequence[int]], sizes: Sequence[int], budget: Budget
 ) -> PseudoTree:
     """The tree with the fewest cells among some tries, with effort in proportion to the stakes."""
     graph = orders.primal_graph(variables, scopes)
-    order, spent = orders.min_fill(graph, sizes)
+    order, spent = orders.min_fill(graph, sizes, most_work=_for_orders(budget).work)
     best = PseudoTree.of(order, scopes, sizes)
     reach = math.log2(budget.work / WORK_PER_CELL)
     for seed in range(200):
@@ -135,5 +163,8 @@ def narrowest_tree(
             orders.min_fill(graph, sizes, seed) if seed else (orders.sweep(graph, sizes), 0)
         )
         spent += work + 8000 * len(scopes)
+        best = min(best, PseudoTree.of(order, scopes, sizes), key=lambda tree: tree.log_cells)
+    work = shares.FLOW_SEARCH * WORK_PER_CELL * 2 ** min(best.log_cells, reach)
+    if best.log_cells < reach + 6 and (order := flow_order(graph, work, Meter(budget))):
         best = min(best, PseudoTree.of(order, scopes, sizes), key=lambda tree: tree.log_cells)
     return best

@@ -35,9 +35,7 @@ class DnnfSource:
         self.rest, (self.wired, self.literals) = rest, on_records(dnnf, chances, codec)
         self.program = instructions(self.wired, self.literals)
         odds = odds_of(np.hstack([np.zeros((2, self.wired.circuit.leaves)), self.wired.constants]))
-        rows = np.arange(len(self.program.odds), dtype=np.uint32)
-        own = conditional.Odds(*(each[self.program.odds] for each in odds))
-        self._tables = Resident(lambda: (self.program._replace(odds=rows), own))
+        self._tables = _by_instruction(self.program, odds)
 
     @property
     def batch(self) -> int:
@@ -49,6 +47,12 @@ class DnnfSource:
 
     def records(self, key: Any, indexes: Any) -> Any:
         return _written(self.rest.records(key, indexes), key, indexes, self._tables)
+
+
+def _by_instruction(program: stack.Program, odds: conditional.Odds) -> Resident:
+    """Odds that every sample shares are listed so that a step need not look them up twice."""
+    own = conditional.Odds(*(each[program.odds] for each in odds))
+    return Resident(lambda: (program._replace(odds=program.odds[:0]), own))
 
 
 def _written(records: Any, key: Any, indexes: Any, tables: Resident) -> Any:
@@ -133,9 +137,7 @@ class DnnfConditional:
         self._require_fine(logs)
         if logs[0] == -np.inf or (rest := self._rest.agreeing(record)) is None:
             return None
-        own = conditional.Odds(*(each[program.odds] for each in odds))
-        program = program._replace(odds=np.arange(len(program.odds), dtype=np.uint32))
-        return _Agreeing(self._source, rest, Resident(lambda: (program, own)), given, self._known)
+        return _Agreeing(self._source, rest, _by_instruction(program, odds), given, self._known)
 
 
 @dataclass(frozen=True, eq=False)

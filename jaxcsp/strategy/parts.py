@@ -106,6 +106,8 @@ class PartTask:
     is_narrowed: bool = False
     """Whether it is what pruning or a case split has left of another."""
     race: Race | None = None
+    has_had_turns: bool = False
+    """Whether the race has had all its turns beside the search."""
 
     def contracted(self, meter: Meter) -> Diagram | Dense | Dnnf | None:
         return first_result(table.PART, self, meter)
@@ -200,7 +202,7 @@ class PartTask:
             while not search.run(allowance):
                 if search.failure:
                     raise Declined(search.failure)
-                turn = shares.RACE_BESIDE_SEARCH * allowance
+                turn = shares.RACE_BESIDE_SEARCH * allowance * (allowance > shares.SEARCH_ALONE)
                 if _setup_work(self.part) < min(turn, meter.left) and self._race(meter).run(turn):
                     return self._race(meter).result
                 if meter.left <= 0 or search.is_hopeless:
@@ -210,12 +212,15 @@ class PartTask:
                     )
                     raise meter.budget.refusal(f"{needed}as a d-DNNF it needs {far}more effort")
                 allowance *= shares.LONGER_TURN
-                is_narrow = search.width < math.log2(meter.budget.work)
-                if is_narrow and self.tensors_fit and allowance > self._before_tensors(meter):
+                # Planning tensors takes a while, so that waits until they could be worth it.
+                is_narrow = 0 < search.width < math.log2(allowance / shares.CELLS_AS_WORK)
+                if is_narrow and self.tensors_fit and allowance > self.before_tensors(meter):
+                    self.has_had_turns = True
                     raise Declined("tensors are the better bet by now")
             return search.result
 
-    def _before_tensors(self, meter: Meter) -> float:
+    def before_tensors(self, meter: Meter) -> float:
+        """It leaves the tensors their work, and half of the rest for the parts to come."""
         return min(self.worth_of_a_diagram, (meter.left - self.dense_work) / 2)
 
     def _race(self, meter: Meter) -> Race:

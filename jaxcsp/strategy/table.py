@@ -378,7 +378,7 @@ PART: Sequence[Route[PartTask, Diagram | Dense | Dnnf | None]] = (
         share=Share(shares.SATISFIABILITY, "what is left"),
         run=lambda task, meter: task.by_solver(meter),
     ),
-    # The four AOMDD rows are one race between orders. Each goes on where the one before stopped.
+    # The AOMDD rows are one race between orders. Each goes on where the one before stopped.
     Route(
         name="AOMDD, first order",
         applies=lambda task: task.is_sparse and task.first_turn,
@@ -401,13 +401,10 @@ PART: Sequence[Route[PartTask, Diagram | Dense | Dnnf | None]] = (
         share=Share(shares.CASE_SPLIT, "what is left"),
         run=lambda task, meter: task.by_cases(meter),
     ),
-    # It leaves the tensors their work, and half of the rest for the parts to come.
     Route(
         name="AOMDD, before tensors",
-        applies=lambda task: task.is_sparse and task.tensors_fit,
-        run=lambda task, meter: task.by_race(
-            meter, min(task.worth_of_a_diagram, (meter.left - task.dense_work) / 2)
-        ),
+        applies=lambda task: task.is_sparse and not task.has_had_turns and task.tensors_fit,
+        run=lambda task, meter: task.by_race(meter, task.before_tensors(meter)),
     ),
     Route(
         name="dense tensors",

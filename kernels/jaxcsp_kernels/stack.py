@@ -18,7 +18,7 @@ class Program(NamedTuple):
     """Instruction 0 does nothing, and is where a sample stays once it is done."""
 
     odds: Array
-    """For each instruction, its row of the odds."""
+    """For each instruction, its row of the odds. Empty if that is its own number."""
     branches: Array
     """`[5, 2 * instruction + branch]`: a word, the bits to set, those to set at random, the next
     instruction, and one for later."""
@@ -36,35 +36,35 @@ def draw(key: Array, indexes: Array, program: Program, odds: Odds, records: Arra
     columns = as_positions(xp.arange(samples))
     words, ones, free, onward, later = program.branches
 
-    def step(_: Any, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        at, top, stack, flat = state
-        if xp is np and not at.any():
-            return state
-        rows = as_positions(take(program.odds, at))
+    def chosen(at: Array) -> tuple[Array, Array]:
+        """A sample meets an instruction at most once, so each has a stream of its own."""
+        rows = as_positions(take(program.odds, at)) if len(program.odds) else at
         if odds.total.shape[1] > 1:
             rows = rows * samples + columns
         total, second = (take(table.reshape(-1), rows) for table in odds)
-        # A sample meets an instruction at most once, so each has a stream of its own.
         toss, noise = threefry(key, indexes, at)
-        branch = 2 * at + (high_product(toss, total) < second)
+        return 2 * at + (high_product(toss, total) < second), noise
+
+    # A branch is taken a step after it is chosen: fused with a store, XLA's code is not vectorised.
+    def step(_: Any, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        branch, noise, top, stack, flat = state
+        if xp is np and branch.max(initial=0) < 2:
+            return state
         bits = take(ones, branch) | noise & take(free, branch)
         flat = _put(flat, as_positions(take(words, branch)) * samples + columns, bits, adding=True)
         at, waiting = (as_positions(take(each, branch)) for each in (onward, later))
+        pops = at == 0  # and then nothing is left for later
         stack = _put(stack, top + samples, waiting)
-        top = top + samples * (waiting > 0)
-        is_leaf = at == 0
-        return (
-            xp.where(is_leaf, take(stack, top), at),
-            top - samples * (is_leaf & (top >= samples)),
-            stack,
-            flat,
-        )
+        at = xp.where(pops, take(stack, top), at)
+        top = top + samples * (waiting > 0) - samples * (pops & (top >= samples))
+        return *chosen(at), top, stack, flat
 
     # Under `shard_map`, a loop's first state has to vary across devices wherever its last does.
     nothing = (indexes | key[0] | odds.total[0] | records[0]) & 0
     zeros, flat = as_positions(nothing), (records | nothing).reshape(-1)
-    first = zeros + as_positions(program.start), zeros + columns, xp.tile(zeros, len(program.depth))
-    return repeat(xp, len(program.steps), step, (*first, flat))[-1].reshape(records.shape)
+    first = *chosen(zeros + as_positions(program.start)), zeros + columns
+    state = repeat(xp, len(program.steps), step, (*first, xp.tile(zeros, len(program.depth)), flat))
+    return state[-1].reshape(records.shape)
 
 
 def _put(array: Array, places: Array, values: Array, adding: bool = False) -> Array:
