@@ -100,6 +100,11 @@ HEAD_START = 1e6
 """Work for each variable, that of four small buckets. Most parts need no more, nor other orders."""
 CASE_SPLIT = 0.7
 """Of what is left. A shift by a variable has no one good order, so this is its best hope."""
+HUB_SPLIT, WIDE_CELLS = 0.3, 34
+"""Of what is left, for splitting on hubs, which ends soon or never; and log2 of the fewest cells
+that make it worth trying."""
+CUBE_START = 4e5
+"""`HEAD_START`, for a case that could be split again: little more than its buckets must cost."""
 DIAGRAM_OF_WORDS, DIAGRAM_OF_RULES, DIAGRAM_OF_WEIGHTS = (2.0, 5e9), (1.5, 1e9), (0.5, 0.0)
 """How long to try for a diagram where tensors would do: a multiple of their work, and so much more.
 

@@ -14,6 +14,7 @@ from jaxcsp.lowering.words import weighted_sum
 from jaxcsp.model import Expr, Model
 from jaxcsp.model.statements import Weight, WeightTable
 from jaxcsp.network import AllDifferent, Network
+from jaxcsp.network.implications import without_transitive_clauses
 from jaxcsp.network.simplify import simplify
 
 
@@ -107,7 +108,7 @@ def lower(
         builder.named(translator.arithmetic.small(translator.total(probe))) for probe in probes
     ]
     builder.keep(variable for probe in asked for variable in probe.scope)
-    network = simplify(builder.finish())
+    network = without_transitive_clauses(simplify(builder.finish()))
     pools: list[Pool] = []
     if ranks and not problem.hidden:
         fixed = {v for number in pinned for v in translator.held[number].variables}

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,12 +24,14 @@ from jaxcsp.network import Clause, Network, Table
 from jaxcsp.network.constraints import cells
 from jaxcsp.network.simplify import simplify
 from jaxcsp.ordering import Part
+from jaxcsp.ordering.hubs import hub
 from jaxcsp.ordering.path import BYTES_PER_CELL
 from jaxcsp.sat.cnf import Cnf
 from jaxcsp.sat.oracle import Oracle, unsupported
 from jaxcsp.strategy import table
 from jaxcsp.strategy.loop import first_result
 from jaxcsp.strategy.plan import Plan
+from jaxcsp.strategy.twins import Twins
 from jaxcsp.tensor.dense import Dense
 
 
@@ -48,9 +51,15 @@ def contract(
         return Contraction(network, None)
     check_weights(network.constraints, network, visible)
     levels = levels_of(network, stages, independent)
+
+    def alone(part: Part) -> Diagram | Dense | Dnnf | None:
+        (task,) = part_tasks(replace(plan, parts=[part]), visible, levels, with_dnnf)
+        return task.contracted(meter)
+
+    twins = Twins() if visible is None and levels is None else None
     diagrams, dense, dnnfs = [], [], []
-    for task in part_tasks(plan, visible, levels, with_dnnf):
-        result = task.contracted(meter)
+    for part in plan.parts:
+        result = twins.contracted(part, alone) if twins else alone(part)
         if result is None:
             return Contraction(network, None)
         if isinstance(result, Dense):
@@ -105,6 +114,8 @@ class PartTask:
     levels: Mapping[int, int] | None = None
     is_narrowed: bool = False
     """Whether it is what pruning or a case split has left of another."""
+    is_cube: bool = False
+    """Whether it is what a split on a hub has left, and so is likely to split again."""
     race: Race | None = None
     has_had_turns: bool = False
     """Whether the race has had all its turns beside the search."""
@@ -133,10 +144,17 @@ class PartTask:
         """The variables that choose between shifts."""
         return set(self.part.network.selectors).intersection(self.part.variables) - self.hidden
 
+    @cached_property
+    def hub(self) -> int | None:
+        """A variable that settles much, in a part that is too wide for tensors."""
+        is_wide = self.part.tree.log_cells > shares.WIDE_CELLS and not self.part.order_is_fixed
+        return hub(self.part, self.hidden) if is_wide and self.levels is None else None
+
     @property
     def head_start(self) -> float:
         """The work that the first order gets before other ways are tried."""
-        return shares.HEAD_START * (self.size + len(self.part.constraints) / 20 + 100)
+        each = shares.CUBE_START if self.is_cube and self.hub is not None else shares.HEAD_START
+        return each * (self.size + len(self.part.constraints) / 20 + 100)
 
     @property
     def first_turn(self) -> float:
@@ -237,14 +255,15 @@ class PartTask:
         tensors = self.part.tensors
         return Dense(tensors.network, tensors.tree.order, self.part.budget, tensors.path)
 
-    def by_cases(self, meter: Meter) -> Diagram | None:
+    def by_cases(self, meter: Meter, on_hub: bool = False) -> Diagram | None:
         """Contract once for each value of a selector, each time in the order that suits it."""
-        part, selector = self.part, min(self.selectors)
+        part, selector = self.part, self.hub if on_hub else min(self.selectors)
+        assert selector is not None
         cases, held, task = {}, 0, "contracting case by case"
         for value in range(part.network.sizes[selector]):
             meter.charge(1e4 * len(part.constraints), task)
             network = simplify(part.alone.extended([Clause((selector,), (1 << value,))]))
-            if (diagram := self._narrowed(network, meter, selector)) is not None:
+            if (diagram := self._narrowed(network, meter, selector, on_hub)) is not None:
                 cases[value] = diagram
                 held += 3 * sum(bucket.nbytes for bucket in diagram.buckets)
                 part.budget.hold(held, task)
@@ -266,13 +285,16 @@ class PartTask:
         self.race = None  # which frees what its orders hold
         return self._narrowed(network, meter)
 
-    def _narrowed(self, network: Network, meter: Meter, without: int = -1) -> Diagram | None:
+    def _narrowed(
+        self, network: Network, meter: Meter, without: int = -1, is_cube: bool = False
+    ) -> Diagram | None:
         """The part's diagram, from a network that has fewer of its values."""
         if network.is_contradictory:
             return None
         diagrams = []
         for piece in Plan.of(network, self.part.budget).parts:
-            task = PartTask(piece, self.hidden.intersection(piece.variables), is_narrowed=True)
+            hidden = self.hidden.intersection(piece.variables)
+            task = PartTask(piece, hidden, is_narrowed=True, is_cube=is_cube)
             if not isinstance(diagram := task.contracted(meter), Diagram):
                 return None
             diagrams.append(diagram)

@@ -402,6 +402,19 @@ PART: Sequence[Route[PartTask, Diagram | Dense | Dnnf | None]] = (
         run=lambda task, meter: task.by_cases(meter),
     ),
     Route(
+        name="split on a hub",
+        applies=lambda task: (
+            task.is_sparse and not (task.is_cube or task.has_had_turns) and task.hub is not None
+        ),
+        share=Share(shares.HUB_SPLIT, "what is left"),
+        run=lambda task, meter: task.by_cases(meter, on_hub=True),
+    ),
+    Route(
+        name="split on another hub",
+        applies=lambda task: task.is_cube and task.hub is not None,
+        run=lambda task, meter: task.by_cases(meter, on_hub=True),
+    ),
+    Route(
         name="AOMDD, before tensors",
         applies=lambda task: task.is_sparse and not task.has_had_turns and task.tensors_fit,
         run=lambda task, meter: task.by_race(meter, task.before_tensors(meter)),

@@ -6,6 +6,7 @@ The parser is our own, since the language's (uvlparser, which flamapy uses too) 
 import os
 from dataclasses import dataclass, field
 
+from jaxcsp._util import collector
 from jaxcsp._util.recursion import deep_recursion
 from jaxcsp.errors import InputError, shown
 from jaxcsp.io.formats import feature_tree, limits
@@ -21,12 +22,12 @@ _DEEPEST_IMPORT = 16
 
 def read(source: Source, encoding: str | None = None) -> Model:
     """`encoding` is that of the imported files."""
-    with deep_recursion():
+    with deep_recursion(), collector.paused():
         whole = _Composition(encoding)
         model = feature_tree.model_of(whole.include([source], "").root)
         for part in whole.parts:
             own = part.importers[-1]
-            scope = Scope(model, part.root, part.prefix, whole.features, whole.attributes)
+            scope = Scope(own, model, part.root, part.prefix, whole.features, whole.attributes)
             with own.located():
                 for own.line, formula in part.file.constraints:
                     model.require(scope.condition(formula), own.place)

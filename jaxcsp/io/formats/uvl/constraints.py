@@ -11,6 +11,7 @@ from typing import Any
 from jaxcsp.errors import InputError, shown
 from jaxcsp.io.formats import feature_tree, limits
 from jaxcsp.io.formats.feature_tree import Feature
+from jaxcsp.io.formats.source import Source
 from jaxcsp.io.formats.uvl.formulas import COMPARISONS, Call, Chain, Formula
 from jaxcsp.io.formats.uvl.syntax import Attributes
 from jaxcsp.model import Expr, Model, functions
@@ -71,6 +72,7 @@ def _times(a: Any, b: Any) -> Any:
 class Scope:
     """The names that the constraints of one file see: its own features, and those it imports."""
 
+    source: Source
     model: Model
     root: Feature
     prefix: str
@@ -95,7 +97,7 @@ class Scope:
                 parts = [self.condition(operand) for operand in operands]
                 if kind == "=>":
                     if more:
-                        self.root.source.notice("UVL reads a => b => c as (a => b) => c")
+                        self.source.notice("UVL reads a => b => c as (a => b) => c")
                     return reduce(feature_tree.implication, parts)
                 if kind == "<=>":
                     return reduce(feature_tree.equivalence, parts)
