@@ -13,6 +13,8 @@ Bools = NDArray[np.bool_]
 
 MACHINE_LIMIT = 1 << 62
 """Below this magnitude, int64 can also hold the sum or difference of two values."""
+MOST_RANKS = 1 << 52
+"""No list of solutions is read this far, and up to here floats count exactly."""
 
 
 def exact_dtype(*extremes: int) -> Any:
@@ -29,6 +31,12 @@ def exact_array(values: Iterable[Any] | Ints) -> Ints:
         listed = array.ravel().tolist()
         return array.astype(exact_dtype(min(listed), max(listed)), copy=False)
     return array.astype(exact_dtype(int(array.min()), int(array.max())), copy=False)
+
+
+def collapsed(array: Ints) -> Ints:
+    """One entry, which broadcasts, if they are all equal."""
+    is_even = len(array) > 1 and array[0] == array[-1] and (array == array[0]).all()
+    return array[:1] if is_even else array
 
 
 def spans(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:

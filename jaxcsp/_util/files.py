@@ -63,6 +63,30 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
         raise InputError(f"cannot write it: {error.strerror or error}", name) from None
 
 
+@contextmanager
+def atomic_folder(path: Path) -> Iterator[str]:
+    """A folder that appears as `path`, with all that is in it, once the block has ended well.
+
+    `path` must be new or empty, since files of an earlier run would pass for those of this one.
+    """
+    import shutil
+
+    name = name_of(path)
+    target = os.path.realpath(name)
+    draft = os.path.join(os.path.dirname(target), f".jaxcsp-{os.urandom(8).hex()}.tmp")
+    try:
+        if os.path.exists(target) and os.listdir(target):
+            raise InputError("the folder is not empty; name a new one", name)
+        with cleaning_up(partial(shutil.rmtree, draft)):
+            os.mkdir(draft)
+            if os.path.exists(target):
+                shutil.copymode(target, draft)
+            yield draft
+            os.replace(draft, target)
+    except OSError as error:
+        raise InputError(f"cannot write it: {error.strerror or error}", name) from None
+
+
 def is_stream(name: str) -> bool:
     """Whether a path names something that can be written to, but not replaced."""
     if name == "-" or os.path.abspath(name).startswith(_DESCRIPTORS) or not os.path.basename(name):

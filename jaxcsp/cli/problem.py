@@ -202,6 +202,12 @@ class Problem:
         self._refuse("given")
         return self.source
 
+    def conditioned(self) -> tuple[csp.Sampler, dict[str, Any]]:
+        """The exact sampler, and the values of --given if it was compiled without them."""
+        if isinstance(self.source, Model):
+            return self.compile(count=False), {}
+        return self.source, self.options.get("given", {})
+
     def protect(self, output: str, *others: str | None) -> None:
         """Refuse to write over a file that the problem is read from, or one of `others`."""
         more = [*(self.data or ()), *(self.sources or ()), *(self.file_list or ())]

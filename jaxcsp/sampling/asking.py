@@ -18,9 +18,11 @@ from jaxcsp.model import Expr, Variable
 from jaxcsp.model.expression import variables_of
 from jaxcsp.model.statements import Rule
 from jaxcsp.sampling.compilation import Compilation
+from jaxcsp.sampling.counts import Counts, nothing, tallied
 from jaxcsp.sampling.engine import Engine
-from jaxcsp.sampling.given import Given
+from jaxcsp.sampling.given import Given, variables_named
 from jaxcsp.sampling.questions import Assignments, Question, equalities
+from jaxcsp.sampling.support import Support
 from jaxcsp.strategy import table
 from jaxcsp.strategy.deciding import explained
 from jaxcsp.strategy.goals import Planner
@@ -40,6 +42,17 @@ def answer(compilation: Compilation, question: Question, meter: Meter | None = N
     with tracing():
         task = QuestionTask(compilation, question)
         return first_result(table.QUESTION, task, meter or Meter(compilation.problem.budget))
+
+
+def counts(support: Support, names: Sequence[str]) -> tuple[int, dict[Variable, Ints]]:
+    """The number of solutions, and of those with each value of the variables under some names."""
+    compilation = support.compilation
+    asked = variables_named(compilation.problem, names)
+    if compilation.task.solved is not None or not support.prefers_words:
+        return tallied(compilation.engine, asked, support.given.columns)
+    if not (total := support.uniform.count) or not asked:
+        return total, {variable: nothing(variable) for variable in asked}
+    return total, answer(support.uniform, Counts(asked, Given.of(compilation.problem, {}), total))
 
 
 def log_probability(compilation: Compilation, given: Given) -> Floats:
@@ -129,7 +142,11 @@ class QuestionTask:
 
     def by_counts(self, meter: Meter) -> Any:
         """Given the values of the stages, the rest is drawn by weight, as a count weighs it."""
-        log_weight = partial(_log_weight, self._part, Planner(), meter)
+        planner = Planner()
+        if isinstance(self.question, Counts):
+            count = partial(_weight, self._part, planner, meter, weighted=False)
+            return self.question.from_counts(lambda tests: count(tests)[0])
+        log_weight = partial(_log_weight, self._part, planner, meter)
         cases = [(log - log_weight(own), own) for log, own in self._cases(meter)]
 
         def log_chance(tests: Sequence[Expr]) -> float:
@@ -156,10 +173,17 @@ class QuestionTask:
                 yield log, equalities(columns, at)
 
 
-def _log_weight(part: Component, planner: Planner, meter: Meter, tests: Sequence[Expr]) -> float:
+def _weight(
+    part: Component, planner: Planner, meter: Meter, tests: Sequence[Expr], weighted: bool = True
+) -> tuple[int, float]:
     rules = [*part.rules, *(Rule(test, "the condition asked about") for test in tests)]
-    units, log_unit = count_of([replace(part, rules=rules)], planner, meter, weighted=True)
+    found = count_of([replace(part, rules=rules)], planner, meter, weighted)
     planner.charge(meter)
+    return found
+
+
+def _log_weight(part: Component, planner: Planner, meter: Meter, tests: Sequence[Expr]) -> float:
+    units, log_unit = _weight(part, planner, meter, tests)
     return math.log(units) + log_unit if units else -math.inf
 
 

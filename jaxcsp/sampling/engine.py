@@ -134,11 +134,15 @@ class Engine:
             self._variants[key] = self.solved_with(**options)
         return self._variants[key]
 
-    def holding(self, variables: Collection[Variable]) -> "Engine":
-        """An engine to draw from, which has these variables' values, and not just their ranks."""
+    def with_values(self, variables: Collection[Variable]) -> "Engine":
+        """An engine that has these variables' values, and not just their ranks."""
         numbers = frozenset(variable.number for variable in variables)
         is_held = numbers.isdisjoint(self.codec.loose)
-        engine = self if is_held else self._variant(numbers, pinned=numbers)
+        return self if is_held else self._variant(numbers, pinned=numbers)
+
+    def holding(self, variables: Collection[Variable]) -> "Engine":
+        """The same, to draw from."""
+        engine = self.with_values(variables)
         return engine._as_diagram if engine._is_coarse else engine
 
     def with_costs(self) -> "Engine":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -48,12 +49,12 @@ def of_variable(codec: Codec, beliefs: Mapping[int, Floats], variable: Variable)
     return chances
 
 
-def by_name(problem: Problem, of: Callable[[Variable], Floats]) -> dict[str, Floats]:
+def by_name(problem: Problem, of: Callable[[Variable], Any], dtype: Any = float) -> dict[str, Any]:
     """An array for each name, with one more axis than it has. Shorter rows end in zeros."""
     model, result = problem.model, {}
     for name in problem.names:
         rows = [of(variable) for variable in flatten(model[name])]
-        table = np.zeros((len(rows), max(map(len, rows), default=0)))
+        table = np.zeros((len(rows), max(map(len, rows), default=0)), dtype)
         for line, row in zip(table, rows, strict=True):
             line[: len(row)] = row
         result[name] = table.reshape(*getattr(model[name], "shape", ()), table.shape[1])

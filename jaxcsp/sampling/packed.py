@@ -37,7 +37,7 @@ class PackedSamples:
     """`uint32[sample, word]`. Each column lies together in memory, as it was drawn."""
     layout: Mapping[str, Field]
     method: str = "exact"
-    guarantee: Literal["exact", "cyclic", "approximate", "covering"] = "exact"
+    guarantee: Literal["exact", "cyclic", "approximate", "covering", "listed"] = "exact"
     log_importance: Floats | None = None
     info: Mapping[str, Any] = field(default_factory=dict)
 

@@ -75,12 +75,7 @@ class Marginals(Question):
         return {variable: marginal(engine, variable, self.given) for variable in self.asked}
 
     def from_chances(self, log_chance: LogChance) -> dict[Variable, Floats]:
-        def events(x: Variable) -> list[Expr]:
-            if x.is_wide:
-                return [(x >> bit) % 2 == 1 for bit in range(x.bit_count)]
-            return [bare("eq", [x, constant(value)]) for value in x.domain]
-
-        return {x: np.exp([log_chance([event]) for event in events(x)]) for x in self.asked}
+        return {x: np.exp([log_chance([event]) for event in outcomes(x)]) for x in self.asked}
 
     def split(self, groups: Sequence[Sequence[Variable]]) -> Sequence[Question]:
         asked = set(self.asked)
@@ -155,6 +150,13 @@ class Contraction(Question):
 
     def from_contraction(self, engine: Engine) -> Engine:
         return engine.holding(self.asked)
+
+
+def outcomes(x: Variable) -> list[Expr]:
+    """That a variable has each of its values; or if it is wide, that each of its bits is 1."""
+    if x.is_wide:
+        return [(x >> bit) % 2 == 1 for bit in range(x.bit_count)]
+    return [bare("eq", [x, constant(value)]) for value in x.domain]
 
 
 def equalities(columns: Mapping[Variable, Ints], row: int) -> list[Expr]:

@@ -183,7 +183,7 @@ def without_repeats(
     seen: set[bytes] = set()
     drawn = 0
     for batch in batches:
-        fresh = _unseen(batch[:words], seen, n - len(seen))
+        fresh = unseen(batch[:words], seen, n - len(seen))
         yield batch[:, fresh]
         drawn += batch.shape[1]
         if len(seen) == n:
@@ -210,7 +210,7 @@ def without_repeats(
     if len(order) < n:
         raise InputError(f"{n} distinct samples were asked for, but there are only {len(order)}")
     records = listing.codec.records(values[:, order])
-    yield records[:, _unseen(records, seen, n - len(seen))]
+    yield records[:, unseen(records, seen, n - len(seen))]
 
 
 def _is_listable(distribution: Distribution) -> bool:
@@ -220,7 +220,7 @@ def _is_listable(distribution: Distribution) -> bool:
     return contraction.count * 12 * len(contraction.network.sizes) < distribution.budget.memory
 
 
-def _unseen(records: Ints, seen: set[bytes], most: int) -> list[int]:
+def unseen(records: Ints, seen: set[bytes], most: int) -> list[int]:
     """Note the first few records that are new, and return where they are."""
     raw, size = np.ascontiguousarray(records.T).tobytes(), 4 * len(records)
     fresh: list[int] = []

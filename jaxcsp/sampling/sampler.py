@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 
 from jaxcsp._util import devices
-from jaxcsp._util.arrays import Floats
+from jaxcsp._util.arrays import Floats, Ints
 from jaxcsp._util.files import Path
 from jaxcsp.errors import InputError, Notice, shown
 from jaxcsp.lowering import lower
@@ -26,6 +26,7 @@ from jaxcsp.sampling.marginals import ConditionalTable, by_name, conditional_tab
 from jaxcsp.sampling.packed import PackedSamples, as_packed
 from jaxcsp.sampling.randomizer import Randomizer
 from jaxcsp.sampling.samples import Samples
+from jaxcsp.sampling.support import Support
 from jaxcsp.strategy.plan import Strategy
 from jaxcsp.strategy.programs import Planned
 from jaxcsp.strategy.solved import Solved
@@ -326,6 +327,37 @@ class Sampler:
         found = asking.answer(compilation, questions.Marginals(variables, fixed))
         return by_name(self._problem, found.__getitem__)
 
+    def counts(self, given: Mapping[str, Any] | None = None) -> dict[str, Ints]:
+        """For each name, how many solutions have each value, laid out as `marginals` are.
+
+        The arrays hold Python's integers, which are exact at any size. Weights, unless they are
+        zero, and stages make no difference. With `given`, only the solutions that agree count.
+
+        >>> import jaxcsp as csp
+        >>> m = csp.Model()
+        >>> m.require(m.boolean("p") | m.boolean("q"))
+        >>> s = csp.compile(m)
+        >>> s.counts()["p"].tolist(), s.counts(given={"q": False})["p"].tolist()
+        ([1, 2], [0, 1])
+        """
+        _, found = asking.counts(support_of(self, given), self._problem.names)
+        return by_name(self._problem, found.__getitem__, object)
+
+    def solutions(self, given: Mapping[str, Any] | None = None) -> Iterator[Samples]:
+        """Every solution once, in a fixed order, a few megabytes at a time.
+
+        A chunk is made only when it is asked for, so the count can be of any size.
+
+        >>> import jaxcsp as csp
+        >>> m = csp.Model()
+        >>> m.require(m.integer("x", range(10)) % 4 == 1)
+        >>> [row for chunk in csp.compile(m).solutions() for row in chunk.rows()]
+        [{'x': 1}, {'x': 5}, {'x': 9}]
+        """
+        from jaxcsp.sampling import listing
+
+        return listing.solutions(support_of(self, given))
+
     def probability(self, event: Any, given: Mapping[str, Any] | None = None) -> float:
         """The exact probability that a sample meets a condition.
 
@@ -442,6 +474,10 @@ class Sampler:
 def compilation_of(sampler: Sampler) -> Compilation:
     """What is behind a sampler: for the layers above this one, and no part of its interface."""
     return sampler._compilation
+
+
+def support_of(sampler: Sampler, given: Mapping[str, Any] | None) -> Support:
+    return Support(*sampler._asked(given))
 
 
 def independent(sampler: Sampler) -> Sampler:

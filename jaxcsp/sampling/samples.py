@@ -38,10 +38,11 @@ class Samples(Mapping[str, NDArray[Any]]):
     """The same arrays as they were drawn: in narrow integer types, with enums as indexes."""
     n: int
     method: str = "exact"
-    guarantee: Literal["exact", "cyclic", "approximate", "covering"] = "exact"
+    guarantee: Literal["exact", "cyclic", "approximate", "covering", "listed"] = "exact"
     """Cyclic samples are not independent: some variables cycle. The rest is exact given those.
 
     Covering samples follow no distribution: they were chosen for their combinations of values.
+    Nor do listed ones, which are all the solutions, in order.
     """
     log_importance: Floats | None = None
     """For a method that has them, the log of each sample's weight over its chance."""

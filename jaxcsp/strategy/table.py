@@ -7,7 +7,7 @@ The work is done by the tasks' methods, which run the loop again on smaller task
 
     DRAWING, COUNT, SAMPLES ─► GOAL ─► GOAL, for each case ─► PART
     DRAWING, COUNT, SAMPLES, BOUND, TUNING ─► PROBLEM ─► PART ─► PART, for each case
-    QUESTION, PARTITION ─► GOAL, PROBLEM
+    QUESTION, LISTING, PARTITION ─► GOAL, PROBLEM
     CALL ─► GOAL, PROBLEM
     COVER ─► DRAWING
     CORE ─► WITNESS ─► GOAL
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from jaxcsp.sampling import Sampler
     from jaxcsp.sampling.asking import PartitionTask, QuestionTask
     from jaxcsp.sampling.engine import Engine
+    from jaxcsp.sampling.listing import Listing, ListingTask
     from jaxcsp.simulator.compiling import CallTask
     from jaxcsp.simulator.drawers import Drawer
     from jaxcsp.simulator.layouts import Groups
@@ -172,6 +173,24 @@ QUESTION: Sequence[Route[QuestionTask, Any]] = (
     ),
 )
 """Marginals, or the probability of a condition or of some values, in a model of words."""
+
+LISTING: Sequence[Route[ListingTask, Listing]] = (
+    # No row asks what has been contracted already, since the order must not depend on that.
+    Route(
+        name="bits, quickly",
+        applies=lambda task: task.support.prefers_words,
+        share=Share(shares.FIRST_TRY),
+        run=lambda task, meter: task.by_bits(meter),
+    ),
+    Route(
+        name="draws without repeats",
+        applies=lambda task: task.support.prefers_words,
+        share=Share(shares.WORDS + shares.WORDS_COUNT),
+        run=lambda task, meter: task.by_drawing(meter),
+    ),
+    Route(name="the whole contraction", share=Share(1), run=lambda task, meter: task.by_whole()),
+)
+"""Every solution once."""
 
 PARTITION: Sequence[Route[PartitionTask, tuple[Engine, float]]] = (
     Route(

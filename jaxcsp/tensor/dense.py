@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcsp._util import devices
-from jaxcsp._util.arrays import Floats, Ints, exact_dtype
+from jaxcsp._util.arrays import Bools, Floats, Ints, exact_dtype
 from jaxcsp.budget import Budget, format_bytes, report
 from jaxcsp.network import FORBIDDEN, Network
 from jaxcsp.network.constraints import dense_terms
@@ -177,33 +177,18 @@ class Dense:
         """Each variable's probabilities, by running the path backwards."""
         path = self.path(keep=True, passes=3)
 
-        def backward(
+        def believed(
             tensors: list[Any], combine: Callable[..., Any], lift: Callable[..., Any]
         ) -> dict[int, Floats]:
-            outside: dict[int, tuple[Scope, Any]] = {
-                each: ((), lift(np.zeros((1, 1)))) for each in path.scalars
-            }
-            vectors = set(path.vectors.values())
-            for result, step in reversed(list(enumerate(path.steps, path.first_result))):
-                scope, above = outside.pop(result)
-                for target, other in ((step.left, step.right), (step.right, step.left)):
-                    if target >= path.first_result or target in vectors:
-                        scopes, pair = [scope, path.scopes[other]], [above, tensors[other]]
-                        summed = set(path.scopes[other]) - set(path.scopes[target])
-                        back = Product.of(0, 1, scopes, summed, path.sizes)
-                        outside[target] = (
-                            back.scope,
-                            combine(back, scopes, pair[back.left], pair[back.right]),
-                        )
-                tensors[result] = None
+            ones = {each: lift(np.zeros((1, 1))) for each in path.scalars}
             return {
-                v: to_logs(outside[at][1])[0] + to_logs(tensors[at])[0]
-                for v, at in path.vectors.items()
+                v: to_logs(outside)[0] + to_logs(tensors[path.vectors[v]])[0]
+                for v, outside in backward(path, tensors, combine, ones).items()
             }
 
         totals = {variable: np.full(path.sizes[variable], -np.inf) for variable in self.order}
         for fixed in self.slices(path, together=1):
-            (log_z,), beliefs = self._weighed(path, fixed, logs, evidence, backward)
+            (log_z,), beliefs = self._weighed(path, fixed, logs, evidence, believed)
             for variable, (value,) in zip(path.sliced, fixed, strict=True):
                 beliefs[variable] = np.where(np.arange(path.sizes[variable]) == value, 0.0, -np.inf)
             for variable, belief in beliefs.items() if log_z > -np.inf else ():
@@ -214,35 +199,57 @@ class Dense:
             variable: np.exp(each - np.logaddexp.reduce(each)) for variable, each in totals.items()
         }
 
-    def count(self) -> int:
-        """The number of solutions, from its residues modulo primes whose product exceeds it."""
-        allowed = np.ones(len(self.network.terms.cost) + 1)
-        allowed[FORBIDDEN] = 0
-        log_count = self.log_z(np.where(allowed, 0.0, -np.inf), {})
-        if log_count == -np.inf:  # which scaling cannot cause: it stops short of any underflow
-            return 0
+    def indicators(self, path: Path, fixed: Ints, evidence: Evidence) -> list[Any]:
+        """The path's first tensors, with 1 for whatever is allowed and 0 for the rest."""
+        allowed = {v: np.exp(evidence[v]) for v in path.vectors if v in evidence}
+        return self.inputs(path, fixed, self._ones, allowed, 1.0)
+
+    @cached_property
+    def _ones(self) -> Floats:
+        ones = np.ones(len(self.network.terms.cost) + 1)
+        ones[FORBIDDEN] = 0
+        return ones
+
+    def allows(self, path: Path, fixed: Ints, evidence: Evidence) -> Bools:
+        """Which of some slices agree with the evidence."""
+        own = (evidence[v][at] for v, at in zip(path.sliced, fixed, strict=True) if v in evidence)
+        return sum(own, np.zeros(fixed.shape[1])) > -np.inf
+
+    def primes(self, bits: float, terms: int) -> list[int]:
+        """Primes whose product has so many bits, and whose residues can be summed exactly."""
+        primes = []
         # Sums of products of residues must stay below 2^53, where floats are exact integers.
-        limit = math.isqrt(
-            (1 << 52) // max(self.network.sizes[variable] for variable in self.order)
-        )
-        primes, bits = [], log_count / math.log(2) + 1
-        for prime in _primes_below(limit):
+        for prime in _primes_below(math.isqrt((1 << 52) // terms)):
             primes.append(prime)
             if (bits := bits - math.log2(prime)) < 0:
-                break
+                return primes
+        raise self.budget.refusal("tensors this large cannot count this far", "`path` sparse")
+
+    def count(self, evidence: Evidence | None = None) -> int:
+        """The number of solutions, from its residues modulo primes whose product exceeds it.
+
+        The evidence is 0 for a value that they may have, and else -inf.
+        """
+        evidence = evidence or {}
+        log_count = self.log_z(np.where(self._ones, 0.0, -np.inf), evidence)
+        if log_count == -np.inf:  # which scaling cannot cause: it stops short of any underflow
+            return 0
+        largest = max(self.network.sizes[variable] for variable in self.order)
+        primes = self.primes(log_count / math.log(2) + 1, largest)
         path, total, modulus = self.path(passes=len(primes)), 0, 1
         for prime in primes:
             runner, residue = Runner(path), 0
             for fixed in self.slices(path):
-                inputs = self.inputs(path, fixed, allowed, {}, 1.0)
                 tensors = runner.forward(
-                    inputs, partial(runner.step, "residue", modulus=float(prime))
+                    self.indicators(path, fixed, evidence),
+                    partial(runner.step, "residue", modulus=float(prime)),
                 )
                 scalars = [
                     np.broadcast_to(devices.gathered(tensors[each])[:, 0], fixed.shape[1])
                     for each in path.scalars
                 ]
-                residue += sum(math.prod(map(int, column)) for column in zip(*scalars, strict=True))
+                columns = zip(self.allows(path, fixed, evidence), *scalars, strict=True)
+                residue += sum(math.prod(map(int, column)) for column in columns)
             total += modulus * ((residue - total) * pow(modulus, -1, prime) % prime)
             modulus *= prime
         return total
@@ -279,6 +286,28 @@ class Dense:
             tensors = runner.forward(inputs, partial(runner.step, "log", traced=True))
             totals.append(sum(tensors[each][:, 0] for each in path.scalars))
         return semirings.log_sum(totals[0], axis=0)
+
+
+def backward(
+    path: Path, tensors: list[Any], combine: Callable[..., Any], seeds: Mapping[int, Any]
+) -> dict[int, Any]:
+    """For each variable, the product of all but its evidence, summed over the other variables.
+
+    `seeds` has the same for each of the path's scalars. Results are freed as they are used.
+    """
+    outside: dict[int, tuple[Scope, Any]] = {each: ((), seed) for each, seed in seeds.items()}
+    vectors = set(path.vectors.values())
+    for result, step in reversed(list(enumerate(path.steps, path.first_result))):
+        scope, above = outside.pop(result)
+        for target, other in ((step.left, step.right), (step.right, step.left)):
+            if target >= path.first_result or target in vectors:
+                scopes, pair = [scope, path.scopes[other]], [above, tensors[other]]
+                summed = set(path.scopes[other]) - set(path.scopes[target])
+                back = Product.of(0, 1, scopes, summed, path.sizes)
+                tensor = combine(back, scopes, pair[back.left], pair[back.right])
+                outside[target] = back.scope, tensor
+        tensors[result] = None
+    return {variable: outside[at][1] for variable, at in path.vectors.items()}
 
 
 def _primes_below(limit: int) -> Iterator[int]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from jaxcsp._util.files import Path, atomic_write, is_stream, name_of
 from jaxcsp.errors import InputError, shown
+from jaxcsp.io.samples.configurations import write_configurations
 from jaxcsp.io.samples.memh.files import write_memh
 from jaxcsp.io.samples.npz import write_npz
 from jaxcsp.io.samples.packed import write_packed
@@ -12,10 +13,13 @@ from jaxcsp.io.samples.text import write_csv, write_dimacs, write_jsonl
 from jaxcsp.sampling.packed import PackedSamples
 from jaxcsp.sampling.samples import Samples
 
-FORMATS = ("csv", "jsonl", "npz", "dimacs", "memh")
+FORMATS = ("csv", "jsonl", "npz", "dimacs", "memh", "featureide")
 
 _TEXT_WRITERS = {"csv": write_csv, "jsonl": write_jsonl, "dimacs": write_dimacs}
-_ENDINGS = {**{f".{name}": name for name in FORMATS}, ".json": "jsonl", ".ndjson": "jsonl"}
+_ENDINGS = {
+    **{f".{name}": name for name in FORMATS},
+    **{".json": "jsonl", ".ndjson": "jsonl", ".xml": "featureide"},
+}
 _FOREIGN = (".bz2", ".gz", ".npy", ".parquet", ".tsv", ".xls", ".xlsx", ".xz", ".zip", ".zst")
 """Endings under which a CSV file would be a surprise."""
 
@@ -46,6 +50,8 @@ def write_samples(
         return write_memh(chunks, name_of(path), None if package is None else name_of(package))
     if package is not None:
         raise InputError(f"only memh samples have a package, and these are {format}")
+    if format == "featureide":
+        return write_configurations(chunks, name_of(path))
     with atomic_write(path) as file:
         if format == "npz":
             write_npz(chunks, file, _scratch_folder(path))
