@@ -21,12 +21,14 @@ with atheris.instrument_imports(include=["jaxcsp.io.formats"]):
         csv,
         detect,
         dimacs,
+        featureide,
         flatzinc,
         limits,
         nnf,
         smtlib,
         systemverilog,
         uai,
+        uvl,
         wcsp,
         xcsp,
     )
@@ -47,6 +49,8 @@ SEEDS = {
     "flatzinc": "*.fzn",
     "systemverilog": "*.sv",
     "smtlib": "*.smt2",
+    "uvl": "*.uvl",
+    "featureide": "*featureide.xml",
     "csv": "*.csv",
     "source": "*",  # Decompression, decoding and telling the format.
 }

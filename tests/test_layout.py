@@ -128,6 +128,7 @@ def test_counting_starts_no_heavy_library():
     [
         "README.md",
         "docs/covering.md",
+        "docs/feature-models.md",
         "docs/modelling.md",
         "docs/sampling.md",
         "docs/systemverilog.md",

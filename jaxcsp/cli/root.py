@@ -53,6 +53,6 @@ def root() -> None:
     """Count the solutions of a constraint model, and draw them uniformly or by weight.
 
     A command's FILE is a problem file (DIMACS, WCNF, NNF, WCSP, UAI, BIF, XCSP, FlatZinc,
-    MiniZinc, SystemVerilog, SMT-LIB or CSV), a Python file that defines `model`, or a compiled
-    sampler. "-" is standard input.
+    MiniZinc, SystemVerilog, SMT-LIB, UVL, FeatureIDE or CSV), a Python file that defines `model`,
+    or a compiled sampler. "-" is standard input.
     """

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from jaxcsp._util.arrays import Ints
+from jaxcsp.errors import Error
 from jaxcsp.exact.factors import Factor, factors
 from jaxcsp.model import Variable
 from jaxcsp.model.statements import WeightTable
 from jaxcsp.sampling.compilation import Compilation
 from jaxcsp.sampling.engine import Engine
 from jaxcsp.sampling.given import Given
+from jaxcsp.strategy.deciding import explained
 
 
 @dataclass(eq=False)
@@ -39,6 +41,10 @@ class Support:
             if each.forbids
         ]
         return Compilation(replace(problem, model=model), compilation.strategy, compilation.fixed)
+
+    def refutation(self) -> Error:
+        """Why there is no solution."""
+        return explained(self.compilation.problem.given(self.given.row(0)))
 
     @property
     def _has_stages(self) -> bool:

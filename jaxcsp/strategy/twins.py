@@ -13,6 +13,9 @@ from jaxcsp.ordering import Part
 
 Other = TypeVar("Other")
 
+FEW_VARIABLES = 8
+"""A part with fewer is quick to contract again."""
+
 
 class Twins:
     """The diagrams so far, of parts without hidden variables or stages."""
@@ -24,7 +27,8 @@ class Twins:
         self, part: Part, contract: Callable[[Part], Diagram | Other]
     ) -> Diagram | Other:
         # Clauses and sums incur no terms, which would tell parts apart.
-        if part.order_is_fixed or not all(isinstance(c, Clause | Linear) for c in part.constraints):
+        is_plain = all(isinstance(each, Clause | Linear) for each in part.constraints)
+        if len(part.variables) < FEW_VARIABLES or part.order_is_fixed or not is_plain:
             return contract(part)
         if (known := self._known.get(shape := _shape(part))) is not None:
             own = dict(zip(known[0].variables, part.variables, strict=True))

@@ -12,8 +12,7 @@ from jaxcsp.io.samples.values import digits
 from jaxcsp.model import Variable
 from jaxcsp.model.expression import flatten
 from jaxcsp.sampling import asking
-from jaxcsp.sampling.sampler import compilation_of, support_of
-from jaxcsp.strategy.deciding import explained
+from jaxcsp.sampling.sampler import support_of
 
 
 @click.command()
@@ -47,15 +46,16 @@ def command(problem: Problem, counts: bool) -> None:
 
 def _show_counts(problem: Problem) -> None:
     sampler, given = problem.conditioned()
-    compiled = compilation_of(sampler).problem
-    total, found = asking.counts(support_of(sampler, given), compiled.names)
+    support = support_of(sampler, given)
+    names = support.compilation.problem.names
+    total, found = asking.counts(support, names)
     if not total:
-        raise explained(compiled.given(given).with_defaults())
+        raise support.refutation()
     table: dict[str, dict[str, str]] = {}
     core: list[str] = []
     dead: list[str] = []
     fixed = {}
-    for variable in (each for name in compiled.names for each in flatten(sampler.model[name])):
+    for variable in (each for name in names for each in flatten(sampler.model[name])):
         name, row = problem.for_user(variable.name), found[variable].tolist()
         table[name] = dict(zip(_outcomes(variable), map(digits, row), strict=True))
         if (value := _only_value(variable, row, total)) is not None:
