@@ -1,6 +1,5 @@
 """Whole processes, from their start to their end."""
 
-import tempfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,20 +15,16 @@ def first_sample() -> Table:
         ["Process", "Seconds"],
         "Both run from bytecode, as installed packages do.",
     )
-    with tempfile.TemporaryDirectory() as folder:
-        env = {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
 
-        def process(*arguments: Any) -> Run:
-            """The first run writes the bytecode."""
-            return fastest(lambda: cold(*arguments, env=env), 6)
+    def process(*arguments: Any) -> Run:
+        """The first run writes the bytecode."""
+        return fastest(lambda: cold(*arguments, env={"PYTHONDONTWRITEBYTECODE": ""}), 4)
 
-        floor = process("-c", f"{JAX_START}; import os; os._exit(0)")
-        ours = process("-m", "jaxcsp", "sample", "examples/dma.py", "-n", 100, "--seed", 0)
-        table.add(
-            "Import JAX, run one jitted function, and leave without tidying up", floor.outcome
-        )
-        table.add("`jaxcsp sample examples/dma.py -n 100`", ours.outcome)
-        table.add("`jaxcsp --help`", process("-m", "jaxcsp", "--help").outcome)
+    floor = process("-c", f"{JAX_START}; import os; os._exit(0)")
+    ours = process("-m", "jaxcsp", "sample", "examples/dma.py", "-n", 100, "--seed", 0)
+    table.add("Import JAX, run one jitted function, and leave without tidying up", floor.outcome)
+    table.add("`jaxcsp sample examples/dma.py -n 100`", ours.outcome)
+    table.add("`jaxcsp --help`", process("-m", "jaxcsp", "--help").outcome)
     table.at_most("The first samples over JAX alone", ratio(ours.seconds, floor.seconds), 0.5)
     return table
 
