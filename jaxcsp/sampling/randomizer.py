@@ -46,7 +46,8 @@ class Randomizer:
     def _in_general(self, values: Mapping[str, Any]) -> Sample:
         """For whatever the quick way cannot take, errors included."""
         drawing = Drawing.of(self._compilation, self._bits(64), 1, values)
-        return next(drawing.whole(1).rows())
+        sample: Sample = next(drawing.whole(1).rows())
+        return sample
 
     def _prepared(self, names: tuple[str, ...]) -> Callable[[Mapping[str, Any]], Sample | None]:
         model = self._compilation.problem.model
