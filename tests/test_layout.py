@@ -13,9 +13,9 @@ import pytest
 ROOT = Path(__file__).parent.parent
 LIBRARY = ROOT / "jaxcsp"
 LAYERS = """
-    errors budget _util model program words network sat lowering cp ordering aomdd dnnf tensor
-    exact strategy storage sampling approximate covering api io simulator problems diagnostics
-    tuning jaxcsp stimulus plot selftest cli __main__
+    errors budget _util model program words network sat lowering cp preprocessing ordering aomdd
+    dnnf tensor exact strategy storage sampling approximate covering api io simulator problems
+    diagnostics tuning jaxcsp stimulus plot selftest cli __main__
 """.split()  # noqa: SIM905
 """Each may import only those before it. "jaxcsp" stands for the public names."""
 COMMON = {"errors", "budget", "_util"}

@@ -21,6 +21,20 @@ DEFINABILITY, DEFINABILITY_QUESTION = 0.1, 3e8
 CORE = 0.25
 """For a minimal core. The answer is known by then, and this only improves the message."""
 
+# Preprocessing
+
+WORTH_PREPROCESSING, MOSTLY_CLAUSES = 200, 0.8
+"""With fewer two-valued variables, or a smaller share of clauses among the hard constraints, the
+backbone and equivalences seldom repay starting a solver."""
+DENSE_CNF = 60
+"""With more clauses for each variable, just reading them costs more than a few variables save."""
+PREPROCESSING = 0.3
+"""The most for one step. It keeps what it has found by then."""
+PREPROCESSING_BY_SIZE = 2e5, 6e3
+"""Nor more than this for each variable and literal: less than even an easy diagram takes."""
+MANY_GATES = 0.25
+"""The share of the variables that have to be gates, for computing them afterwards to repay it."""
+
 # Words
 
 WORDS, WORDS_COUNT = 0.5, 0.25

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from jaxcsp._util.arrays import Bools, Floats, Ints, padded_size, rounded_size
+from jaxcsp.lowering.gates import Gates
 from jaxcsp.lowering.symmetry import Pool
 from jaxcsp.lowering.words import Total
 from jaxcsp.model import Array, Domain, Model, Variable
@@ -72,6 +73,7 @@ class Codec:
     pools: Sequence[Pool] = ()
     is_plain: bool = False
     """Whether it is only the layout, for a source that fills every field by itself."""
+    gates: Gates | None = None
 
     @staticmethod
     def plain(model: Model, names: Iterable[str]) -> "Codec":
@@ -137,7 +139,7 @@ class Codec:
     @property
     def is_finished(self) -> bool:
         """Whether the fields of a record hold the user's values as they stand."""
-        return not self.pools
+        return not (self.pools or self.gates)
 
     @cached_property
     def places(self) -> dict[int, tuple[str, int]]:
@@ -146,8 +148,14 @@ class Codec:
 
     @cached_property
     def loose(self) -> set[int]:
-        """The user's variables whose fields hold ranks, until `unpack` resolves them."""
-        return {number for pool in self.pools for number in pool.loose}
+        """The user's variables whose fields hold ranks or nothing, until `unpack` resolves them."""
+        ranked = {number for pool in self.pools for number in pool.loose}
+        if self.gates is None:
+            return ranked
+        targets = set((self.gates.targets + WORD * self.regions[1][0]).tolist())
+        fields = (field for field in self.fields.values() if field.width == 1)
+        bits = (bit for field in fields for bit in enumerate(field.numbers, field.start))
+        return ranked | {number for place, number in bits if place in targets}
 
     @cached_property
     def governed(self) -> Ints:
@@ -187,6 +195,8 @@ class Codec:
                 else:
                     _split(batch.fields[width], width, place)
             done += batch.shape[1]
+        if self.gates:
+            self.gates.compute(split[1])
         codes = {name: split[field.width][rows] for name, field, rows in self._rows}
         for name, field, _ in self._rows:
             if field.signed:

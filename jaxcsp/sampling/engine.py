@@ -135,15 +135,17 @@ class Engine:
         return self._variants[key]
 
     def with_values(self, variables: Collection[Variable]) -> "Engine":
-        """An engine that has these variables' values, and not just their ranks."""
+        """An engine that has these variables' values before it unpacks."""
         numbers = frozenset(variable.number for variable in variables)
         is_held = numbers.isdisjoint(self.codec.loose)
-        return self if is_held else self._variant(numbers, pinned=numbers)
+        # With any variable pinned, no gate is left to compute: one such engine serves for all.
+        key = "gates" if self.codec.gates else numbers
+        return self if is_held else self._variant(key, pinned=numbers)
 
     def holding(self, variables: Collection[Variable]) -> "Engine":
         """The same, to draw from."""
         engine = self.with_values(variables)
-        return engine._as_diagram if engine._is_coarse else engine
+        return engine._as_diagram.with_values(variables) if engine._is_coarse else engine
 
     def with_costs(self) -> "Engine":
         """With a sigma of 1, the costs are left out of the contraction until they are asked for."""

@@ -17,6 +17,7 @@ from jaxcsp._util.arrays import padded
 from jaxcsp.errors import InputError
 from jaxcsp.lowering import Problem
 from jaxcsp.lowering.codec import FULL, WORD, Codec, Field
+from jaxcsp.lowering.gates import Gates
 from jaxcsp.model import Variable
 from jaxcsp.model.expression import flatten
 from jaxcsp.sampling.given import Given
@@ -33,6 +34,8 @@ def unpack(problem: Problem, codec: Codec, records: Array) -> dict[str, Array]:
         first, last = codec.regions[field.width]
         if field.width not in regions:
             regions[field.width] = _split(records[first:last], field.width)
+            if field.width == 1 and codec.gates:
+                regions[1] = _computed(regions[1], codec.gates)
         row = (field.start - first * WORD) // field.width
         scalars = list(flatten(problem.model[name]))
         rows[name] = _typed(regions[field.width][row : row + len(scalars)], field, scalars)
@@ -60,6 +63,18 @@ def words(problem: Problem, codec: Codec, records: Array) -> Array:
         values, known, _ = pack(problem, codec, loose, records.shape[1])
         records = records & ~known[: codec.words, None] | values[: codec.words]
     return records.T
+
+
+def _computed(fields: Array, gates: Gates) -> Array:
+    """`Gates.compute`, as one loop over the steps."""
+
+    def step(bits: Array, own: tuple[Array, Array]) -> tuple[Array, None]:
+        target, tests = own
+        holds = (bits[tests >> 1] == (tests & 1).astype(bool)[:, None]).all(axis=0)
+        return lax.dynamic_update_index_in_dim(bits, bits[target] | holds, target, 0), None
+
+    steps = jnp.asarray(gates.targets), jnp.asarray(gates.tests)
+    return lax.scan(step, fields.astype(bool), steps)[0].astype(fields.dtype)
 
 
 def _split(words: Array, width: int) -> Array:

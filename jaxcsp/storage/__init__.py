@@ -48,7 +48,9 @@ def save(compiled: Compiled, path: Path) -> None:
 
 
 def _version(compiled: Compiled) -> int:
-    """The oldest whose readers would miss nothing: 3 brought cycles, and 4 d-DNNFs."""
+    """The oldest whose readers would miss nothing: 3 brought cycles, 4 d-DNNFs and 5 gates."""
+    if compiled.solved and compiled.solved.lowered.codec.gates:
+        return 5
     if circuit_rule(compiled.problem) or (compiled.solved and compiled.solved.contraction.dnnf):
         return 4
     return 3 if any(stage.cycles for stage in compiled.problem.model.stages) else 2

@@ -12,6 +12,7 @@ from jaxcsp.budget import Budget
 from jaxcsp.dnnf.weighted import NO_VARIABLE, Dnnf
 from jaxcsp.exact.contraction import Contraction
 from jaxcsp.lowering.codec import WORD, Codec, Field, Patch
+from jaxcsp.lowering.gates import Gates
 from jaxcsp.lowering.symmetry import Pool
 from jaxcsp.network import FORBIDDEN, Network, Table, Terms
 from jaxcsp.storage.archive import Reader, Writer
@@ -48,6 +49,7 @@ def get_network(stored: dict[str, Any], arrays: Reader, parameters: int) -> Netw
 
 def put_codec(codec: Codec, arrays: Writer) -> dict[str, Any]:
     patches = [(variable, patch) for variable, own in codec.patches.items() for patch in own]
+    gates = codec.gates
     return {
         "fields": [{"name": name, **asdict(field)} for name, field in codec.fields.items()],
         "base": arrays.array(codec.base),
@@ -57,6 +59,7 @@ def put_codec(codec: Codec, arrays: Writer) -> dict[str, Any]:
         "pools": [
             [p.exact, p.loose, arrays.array(p.values), arrays.array(p.classes)] for p in codec.pools
         ],
+        "gates": gates and [arrays.array(gates.targets), arrays.array(gates.tests)],
     }
 
 
@@ -80,7 +83,14 @@ def get_codec(stored: dict[str, Any], arrays: Reader, network: Network) -> Codec
     pools = [
         Pool(tuple(a), tuple(b), arrays.array(c), arrays.array(d)) for a, b, c, d in stored["pools"]
     ]
-    return Codec(fields, base, patches, dict(stored["holders"]), pools)
+    gates = Gates(*map(arrays.array, stored["gates"])) if stored.get("gates") else None
+    codec = Codec(fields, base, patches, dict(stored["holders"]), pools, gates=gates)
+    if gates:
+        first, last = codec.regions.get(1, (0, 0))
+        targets, tests, flags = gates.targets, gates.tests, WORD * (last - first)
+        is_shaped = tests.ndim == 2 and tests.size and targets.shape == tests.shape[:1]
+        _expect(is_shaped and _below(targets, flags) and _below(tests, 2 * flags), "a gate")
+    return codec
 
 
 def put_contraction(contraction: Contraction, arrays: Writer) -> dict[str, Any]:

@@ -2,5 +2,6 @@
 
 In: a `Problem`, and the user's `Strategy`. Out: a `Solved` problem, an optimum or a `Plan`.
 The tasks for `auto`, bounds and tuning live beside their methods, and are only types to the table.
-Imports: model, program, words, network, sat, lowering, cp, ordering, aomdd, dnnf, tensor, exact.
+Imports: model, program, words, network, sat, lowering, cp, preprocessing, ordering, aomdd, dnnf,
+tensor, exact.
 """

@@ -10,6 +10,7 @@ from jaxcsp.exact.contraction import Contraction, check_weights
 from jaxcsp.exact.optimum import under_ceiling
 from jaxcsp.lowering import Lowered, Problem, lower
 from jaxcsp.model import Expr
+from jaxcsp.preprocessing.reduction import preprocess
 from jaxcsp.sat.oracle import determined
 from jaxcsp.strategy import table
 from jaxcsp.strategy.independence import can_go_first, independent
@@ -55,7 +56,7 @@ class ProblemTask:
     @cached_property
     def independent(self) -> set[int]:
         """The variables of the parts whose stages cannot go first, and need not."""
-        lowered, visible = self.lowered, self.visible
+        lowered, visible = self.lowered, self.visible if self.lowered.stages else None
         _refuse_products(lowered)
         if can_go_first(self._staged, lowered.network):
             return set()
@@ -106,6 +107,10 @@ class ProblemTask:
         )
 
     def in_one_contraction(self, budget: Budget) -> Solved:
+        if not self.lowered.stages:
+            lowered, visible = preprocess(self.lowered, budget, with_gates=not self.pinned)
+            whole = contract(self.strategy.plan(lowered, budget), visible)
+            return Solved(lowered, whole, self._weighs_costs)
         plan = self.strategy.plan(self.lowered, budget)
         whole = contract(plan, self.visible, self.lowered.stages, self.independent)
         return Solved(self.lowered, whole, self._weighs_costs)

@@ -134,7 +134,7 @@ def test_damage_is_refused(tmp_path, file, answer):
 @pytest.mark.parametrize(
     ("file", "change", "message"),
     [
-        (VERSION_1, lambda d: d.update(version=5), "format 5.*upgrade"),
+        (VERSION_1, lambda d: d.update(version=6), "format 6.*upgrade"),
         (VERSION_1, lambda d: d.pop("codec"), "damaged"),
         (VERSION_1, lambda d: d["contractions"][0]["diagram"]["buckets"][0].append(0), "damaged"),
         (VERSION_2, lambda d: d.pop("plan"), "damaged"),
