@@ -11,7 +11,7 @@ from jaxcsp._util.arrays import Ints
 from jaxcsp.budget import Meter
 from jaxcsp.network import Clause, Network
 from jaxcsp.network.simplify import simplify
-from jaxcsp.preprocessing.clauses import WORK_PER_LITERAL
+from jaxcsp.preprocessing.clauses import WORK_PER_LITERAL, Clauses
 from jaxcsp.sat.cnf import Cnf
 from jaxcsp.sat.oracle import Oracle
 
@@ -24,13 +24,23 @@ ON_TRUST, PER_FIND = 0.12, 5e5
 
 
 def sweep(network: Network, meter: Meter) -> Network:
-    """With the backbone settled, and two clauses for each equivalence that was found."""
-    variables = [variable for variable, size in enumerate(network.sizes) if size == 2]
-    cnf = Cnf(network)
-    meter.spent += WORK_PER_LITERAL * sum(map(len, cnf.clauses))
+    """With the backbone settled, and two clauses for each equivalence that was found.
+
+    Only the clauses are asked: what they imply holds all the more, and sums are costly to encode.
+    """
+    clauses = Clauses(network)
+    meter.spent += WORK_PER_LITERAL * clauses.size
+    variables = sorted({literal >> 1 for clause in clauses.rules for literal in clause})
+    cnf = Cnf(Network([2] * len(variables), [], network.terms))
+    number = {
+        2 * variable + value: own[value]
+        for variable, own in zip(variables, cnf.literals, strict=True)
+        for value in (0, 1)
+    }
+    cnf.clauses += [[number[literal] for literal in sorted(clause)] for clause in clauses.rules]
     with Oracle(cnf, meter) as oracle:
         # Member 0 is the oracle's own last variable, which is true.
-        numbers = np.array([cnf.top, *(cnf.literals[variable][1] for variable in variables)])
+        numbers = np.array([cnf.top, *range(1, cnf.top)])
         if not (verdict := oracle.solve((), meter.left / 2)):
             return network if verdict is None else simplify(network.extended([Clause((), ())]))
         first = _solution(oracle, numbers)

@@ -156,6 +156,10 @@ def test_questions_about_variables_that_are_gone(rng):
             sum(w for other, w in weights.items() if sum(other) <= 4) / total
         )
         assert set(tuples(s.sample(0, len(weights), distinct=True))) == set(weights)
+        assert sorted(row for batch in s.solutions() for row in tuples(batch)) == sorted(weights)
+        assert [row[1] for row in s.counts(given=known).values()] == [
+            sum(column) for column in zip(*agreeing, strict=True)
+        ]
 
 
 @pytest.fixture(scope="module")
