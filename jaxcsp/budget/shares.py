@@ -231,6 +231,10 @@ TUNING_STEP = 0.01
 
 COVER_POOL = 1 << 14
 """Columns with at most so many assignments are covered from samples, which show most of them."""
+COVER_BITS = 8192
+"""So are any columns beside more bits than this, which would slow every call of the SAT solver."""
+COVER_SPREAD = 0.04
+"""For samples in which the columns are drawn first. Without them, rare ones come one by one."""
 COVER_QUESTION = 2e7
 """The work for a row that would be welcome. Past it, a less demanding one is asked for."""
 COVER_SEARCH, COVER_RESERVE = 0.5, 0.02

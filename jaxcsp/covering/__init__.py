@@ -5,5 +5,5 @@ two sources of rows. The search knows only their interface, `solutions.Solutions
 is feasible, grows a suite greedily or from a classical construction, and then shrinks it.
 
 In: a `Problem`, and the columns to cover. Out: `Samples`, or the `Coverage` of some.
-Imports: model, network, sat, lowering, strategy, sampling.
+Imports: model, words, network, sat, lowering, strategy, sampling.
 """

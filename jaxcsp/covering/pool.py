@@ -1,15 +1,15 @@
 """Rows from exact samples, for a few small columns of a model that is best solved as words."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jaxcsp._util.arrays import Bools, Ints
-from jaxcsp.budget import Meter
+from jaxcsp.budget import Meter, optional, shares, tracing
 from jaxcsp.covering.columns import Column, first_items, items_in, whole
 from jaxcsp.covering.solutions import Row, Solutions
-from jaxcsp.errors import Unsatisfiable
 from jaxcsp.lowering import Problem
 from jaxcsp.model import Expr, Variable
 from jaxcsp.model.expression import conjunction, disjunction, negation
@@ -17,11 +17,14 @@ from jaxcsp.model.statements import Rule, Stage
 from jaxcsp.sampling.compilation import Compilation
 from jaxcsp.sampling.sampler import Sampler
 from jaxcsp.sampling.samples import Samples, concatenated
+from jaxcsp.strategy.compiling import CompileTask
+from jaxcsp.strategy.deciding import is_satisfiable
 from jaxcsp.strategy.plan import Strategy
+from jaxcsp.words.components import components
 
-FIRST_DRAW, LATER_DRAW, MOST_CELLS = 8192, 256, 1 << 20
+FIRST_DRAW, LATER_DRAW, MOST_CELLS = 8192, 64, 1 << 22
 CANDIDATES = 256
-WORK_PER_PLAN, WORK_PER_STATEMENT, WORK_PER_CELL = 2e7, 1e6, 100
+WORK_PER_PLAN, WORK_PER_CELL = 2e7, 100
 
 
 class Pool(Solutions):
@@ -40,9 +43,6 @@ class Pool(Solutions):
     ) -> None:
         self.problem, self.strategy = whole(problem), strategy
         self.columns, self.meter, self.random = columns, meter, random
-        # Drawn with the rest, a value that leaves the wide words little room would never occur.
-        variables = tuple(each.expr for each in columns if isinstance(each.expr, Variable))
-        self.problem.model.stages[:0] = [Stage(variables)] if variables else []
         self.firsts = first_items(columns)
         self.size = self.row_bytes = int(self.firsts[-1])
         self.merged = np.arange(self.size)
@@ -50,25 +50,39 @@ class Pool(Solutions):
         self.rows = np.zeros((0, self.size), bool)
         self._parts: list[Samples] = []
         self._known: set[bytes] = set()
-        self._draw([], min(FIRST_DRAW, 16 * int(np.prod(np.diff(self.firsts), dtype=object))))
+        self._many = min(FIRST_DRAW, 16 * math.prod(column.size for column in columns))
+        self._is_spread = False
+        self._draw(self.problem, self._many)
 
-    def _draw(self, rules: list[Rule], n: int) -> Bools:
-        """Add the samples that are new in the columns, and return their rows."""
-        model = self.problem.model
-        n = max(min(n, MOST_CELLS // max(len(model.scalars), 1)), 1)
-        work = WORK_PER_STATEMENT * len(model.rules) + WORK_PER_CELL * n * len(model.scalars)
-        self.meter.charge(WORK_PER_PLAN + work, "finding the feasible combinations")
-        problem = replace(self.problem.requiring(rules), budget=self.meter.budget)
-        sampler = Sampler(Compilation(problem, self.strategy))
-        drawn = sampler.sample(int(self.random.integers(1 << 63)), n)
+    def _spread(self) -> None:
+        """Draw the columns first, which makes their rare assignments as likely as the others."""
+        self._is_spread, meter = True, Meter(self.problem.budget.share(shares.COVER_SPREAD))
+        problem = replace(whole(self.problem), budget=meter.budget)
+        variables = tuple(each.expr for each in self.columns if isinstance(each.expr, Variable))
+        problem.model.stages.insert(0, Stage(variables))
+        if variables and (task := CompileTask(problem, self.strategy)).allows_words:
+            with optional("columns first", meter):
+                self._add(Compilation.of(task.by_program(meter), self.strategy), self._many)
+            self.meter.spent += meter.spent
+
+    def _draw(self, problem: Problem, n: int) -> None:
+        self.meter.charge(WORK_PER_PLAN, "finding the feasible combinations")
+        self._add(Compilation(replace(problem, budget=self.meter.budget), self.strategy), n)
+
+    def _add(self, compilation: Compilation, n: int) -> None:
+        """Keep the samples that are new in the columns."""
+        scalars = max(len(self.problem.model.scalars), 1)
+        n = max(min(n, MOST_CELLS // scalars), 1)
+        with tracing() as trace:
+            drawn = Sampler(compilation).sample(int(self.random.integers(1 << 63)), n)
+        self.meter.spent += trace.work + WORK_PER_CELL * n * scalars
         items, new = items_in(self.columns, dict(drawn.columns()), n), []
         for at, key in enumerate(map(np.ndarray.tobytes, items)):
             if key not in self._known:
                 self._known.add(key)
                 new.append(at)
         self._parts.append(drawn.take(np.array(new, np.intp)))
-        self.rows = np.concatenate([self.rows, rows := self.as_rows(items[new])])
-        return rows
+        self.rows = np.concatenate([self.rows, self.as_rows(items[new])])
 
     def _any_of(self, items: Ints) -> Expr:
         tests = []
@@ -88,10 +102,17 @@ class Pool(Solutions):
     def witnesses(self, required: Sequence[int], wanted: Ints) -> tuple[Bools, Ints]:
         groups = [*(np.array([item]) for item in required), wanted]
         rule = Rule(conjunction([self._any_of(group) for group in groups]), "a combination")
-        try:
-            return self._draw([rule], LATER_DRAW), wanted[:0]
-        except Unsatisfiable:
-            return self.rows[:0], wanted
+        narrowed = self.problem.requiring([rule])
+        while not (rows := self.rows[self._with(required)])[:, wanted].any():
+            # A refused draw would go on to look for the rules that clash, which takes far longer.
+            part = next(part for part in components(narrowed.model) if rule in part.rules)
+            if not is_satisfiable(part, self.meter):
+                return rows[:0], wanted
+            if self._is_spread:
+                self._draw(narrowed, LATER_DRAW)
+            else:
+                self._spread()
+        return rows[np.unique(rows[:, wanted].argmax(axis=0))], wanted[:0]
 
     def consequences(self, item: int) -> tuple[Bools, Bools]:
         come = self.merged == item

@@ -32,16 +32,16 @@ class CoverTask(Generic[Result]):
     use: Callable[[Solutions, Meter], Result]
 
     @cached_property
-    def has_other_words(self) -> bool:
-        """Whether it is a testbench's class, with variables that are not to be covered."""
+    def other_bits(self) -> int:
+        """The size of what is not to be covered, if the model is like a testbench's class."""
         covered = {column.expr for column in self.columns}
-        others = any(variable not in covered for variable in self.problem.model.scalars)
-        return others and table.is_about_words(self.problem)
+        others = (each for each in self.problem.model.scalars if each not in covered)
+        return sum(each.bit_count or 1 for each in others) * table.is_about_words(self.problem)
 
     @property
     def suits_samples(self) -> bool:
-        assignments = math.prod(column.size for column in self.columns)
-        return self.has_other_words and assignments <= shares.COVER_POOL
+        is_small = math.prod(column.size for column in self.columns) <= shares.COVER_POOL
+        return self.other_bits > (0 if is_small else shares.COVER_BITS)
 
     def by_samples(self, meter: Meter) -> Result:
         random = keys.generator(self.key)

@@ -700,7 +700,7 @@ COVER: Sequence[Route[CoverTask[Any], Any]] = (
     Route(name="SAT oracle", share=Share(1), run=lambda task, meter: task.by_solver(meter)),
     Route(
         name="exact samples, of many columns",
-        applies=lambda task: task.has_other_words and not task.suits_samples,
+        applies=lambda task: task.other_bits and not task.suits_samples,
         share=Share(1),
         run=lambda task, meter: task.by_samples(meter),
     ),
