@@ -10,10 +10,11 @@ from jaxcsp._util.arrays import Bools, Ints
 from jaxcsp.budget import Meter, Trace, tracing
 from jaxcsp.covering.columns import columns_of, items_in
 from jaxcsp.covering.coverage import Coverage, Uncovered
-from jaxcsp.covering.goal import Goal
+from jaxcsp.covering.goal import ADVICE, Goal
 from jaxcsp.covering.judging import InvalidRows, Judged, Rows, judge
 from jaxcsp.covering.solutions import Solutions
 from jaxcsp.covering.task import CoverTask
+from jaxcsp.errors import TooLarge
 from jaxcsp.model import Expr, Model, Variable
 from jaxcsp.model.domain import at_least
 from jaxcsp.model.expression import flatten, variables_of
@@ -141,7 +142,10 @@ class _Request:
 
         task = CoverTask(self.problem, self.strategy, self.columns, key, with_goal)
         with tracing() as trace:
-            return first_result(table.COVER, task, Meter(self.problem.budget)), trace
+            try:
+                return first_result(table.COVER, task, Meter(self.problem.budget)), trace
+            except TooLarge as refusal:
+                raise TooLarge(refusal.needed, refusal.budget, ADVICE) from None
 
 
 def _stacked(declared: Any, parts: list[tuple[Mapping[Variable, Ints], int]]) -> Ints:

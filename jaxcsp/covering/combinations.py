@@ -15,6 +15,8 @@ from jaxcsp_kernels.covering import WORD, first_rows
 
 CHUNK = 1 << 17
 """So many are written out at a time."""
+WORK_PER_LISTING = 40
+"""For each item of one that is written out and looked at."""
 
 
 def how_many(items: int, t: int) -> int:

@@ -1,6 +1,5 @@
 """What a suite has to cover, and the search for a small one that does."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,15 +8,21 @@ from jaxcsp._util.arrays import Bools, Ints
 from jaxcsp.budget import Meter, format_bytes
 from jaxcsp.covering import bounds
 from jaxcsp.covering.columns import Column, first_items
-from jaxcsp.covering.combinations import Numbering, first_holders, how_many, stood_for
+from jaxcsp.covering.combinations import (
+    WORK_PER_LISTING,
+    Numbering,
+    first_holders,
+    how_many,
+    stood_for,
+)
 from jaxcsp.covering.constructions import smallest_array
 from jaxcsp.covering.feasibility import feasible_combinations
-from jaxcsp.covering.growing import WORK_PER_ROW, grow
+from jaxcsp.covering.growing import WORK_PER_ROW, grown
 from jaxcsp.covering.shrinking import shrink
 from jaxcsp.covering.solutions import Row, Solutions
-from jaxcsp.covering.suite import WORK_PER_COMBINATION, Suite
+from jaxcsp.covering.suite import Suite
 
-BYTES_PER_COMBINATION, WORK_PER_LISTING = 40, 40
+BYTES_PER_COMBINATION = 16
 FAITHFUL = 0.9
 """A construction is given up if the rules leave less of it."""
 ADVICE = "cover fewer variables with `over`; lower t; or raise `memory` or `effort`"
@@ -30,8 +35,8 @@ class Goal:
         self.solutions, self.meter, self.t = solutions, meter, max(min(t, len(columns)), 1)
         size = how_many(solutions.size, self.t)
         self._task = f"covering {size:,} combinations of {solutions.size:,} distinct values"
-        self._afford(WORK_PER_LISTING * self.t * size)
-        if (needed := BYTES_PER_COMBINATION * size + 2 * solutions.size**2) > meter.budget.memory:
+        self._afford(2 * WORK_PER_LISTING * self.t * size)
+        if (needed := BYTES_PER_COMBINATION * size + 3 * solutions.size**2) > meter.budget.memory:
             raise meter.budget.refusal(f"{self._task} needs {format_bytes(needed)}", ADVICE)
         self.numbering = Numbering(solutions.size, self.t)
         self.feasible = feasible_combinations(solutions, self.numbering, meter)
@@ -65,22 +70,17 @@ class Goal:
         """Few rows that cover the needed combinations, and a lower bound on their number."""
         arguments = self.columns, self.numbering, needed
         bound = max(bounds.by_columns(*arguments), bounds.by_free_columns(*arguments))
-        per_row = WORK_PER_COMBINATION * self.t * math.comb(len(self.columns), self.t)
         self._task = f"a suite of at least {bound:,} rows"
-        self._afford(bound * (WORK_PER_ROW + per_row))
-        before = self.meter.spent
-        suite = self._completed([], needed, random)
-        affordable = 2 * (self.meter.spent - before) < self.meter.left
-        if len(suite) > bound and affordable and (start := self._constructed(len(suite), random)):
-            suite = min(suite, self._completed(start, needed, random), key=len)
-        return shrink(suite, self.solutions, bound, random, self.meter)
-
-    def _completed(self, rows: list[Row], needed: Bools, random: np.random.Generator) -> Suite:
-        suite = Suite(self.numbering, needed, self.meter)
-        for row in rows:
-            suite.append(row)
-        grow(suite, self.solutions, random, self.meter)
-        return suite
+        self._afford(bound * WORK_PER_ROW)
+        solutions, numbering, meter = self.solutions, self.numbering, self.meter
+        before = meter.spent
+        rows = grown([], solutions, numbering, needed, random, meter)
+        affordable = 2 * (meter.spent - before) < meter.left
+        if len(rows) > bound and affordable and (start := self._constructed(len(rows), random)):
+            rows = min(rows, grown(start, solutions, numbering, needed, random, meter), key=len)
+        if len(rows) <= bound:
+            return rows, bound
+        return shrink(Suite(rows, numbering, needed, meter), solutions, bound, random, meter)
 
     def _constructed(self, below: int, random: np.random.Generator) -> list[Row]:
         """Solutions like the rows of a classical array for the largest columns, if there is one."""

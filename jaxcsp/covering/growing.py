@@ -1,13 +1,13 @@
 """A first suite: row by row, each packed with combinations that no earlier row has."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
-from jaxcsp._util.arrays import Ints
+from jaxcsp._util.arrays import Bools, Ints
 from jaxcsp.budget import Meter
+from jaxcsp.covering.combinations import CHUNK, WORK_PER_LISTING, Numbering, first_holders
 from jaxcsp.covering.solutions import Row, Solutions
-from jaxcsp.covering.suite import Suite
 from jaxcsp_kernels.covering import gains
 
 IN_VIEW = 2048
@@ -16,28 +16,34 @@ WORK_PER_ROW, WORK_PER_PICK, WORK_PER_ITEM = 150_000, 25_000, 10
 TASK = "covering every combination"
 
 
-def grow(suite: Suite, solutions: Solutions, random: np.random.Generator, meter: Meter) -> None:
-    """Append rows until every needed combination is covered."""
-    for uncovered in _uncovered(suite, random):
-        row = _best_row(suite.numbering.combinations(uncovered), solutions, meter)
-        suite.append(row)
-        meter.budget.hold(len(suite) * (solutions.row_bytes + 16 * solutions.size), TASK)
-        meter.charge(WORK_PER_ROW + WORK_PER_ITEM * suite.numbering.t * len(uncovered), TASK)
-
-
-def _uncovered(suite: Suite, random: np.random.Generator) -> Iterator[Ints]:
-    """Some of the combinations that are uncovered by then, for as long as there are any."""
-    waiting = np.flatnonzero((suite.weights > 0) & (suite.tallies == 0))
-    random.shuffle(waiting)
-    in_view = waiting[:0]
-    while True:
-        in_view = in_view[suite.tallies.take(in_view) == 0]
-        while len(in_view) < IN_VIEW and len(waiting):
-            more, waiting = waiting[: 4 * IN_VIEW], waiting[4 * IN_VIEW :]
-            in_view = np.concatenate([in_view, more[suite.tallies.take(more) == 0]])
-        if not len(in_view):
-            return
-        yield in_view[:IN_VIEW]
+def grown(
+    start: Sequence[Row],
+    solutions: Solutions,
+    numbering: Numbering,
+    needed: Bools,
+    random: np.random.Generator,
+    meter: Meter,
+) -> list[Row]:
+    """The rows of `start`, and more until every needed combination is covered."""
+    rows, uncovered = list(start), np.zeros((numbering.t, 0), np.intp)
+    # Each batch is spread over all the combinations, and is looked at only when it is due.
+    stride = numbering.size // CHUNK + 1
+    batches = random.permutation(stride).tolist()
+    while uncovered.shape[1] or batches:
+        if uncovered.shape[1] < IN_VIEW and batches:
+            first = batches.pop()
+            numbers = first + stride * np.flatnonzero(needed[first::stride])
+            batch = numbering.combinations(numbers)
+            batch = batch[:, first_holders(np.array([x.items for x in rows]), batch) == len(rows)]
+            uncovered = np.hstack([uncovered, batch[:, random.permutation(batch.shape[1])]])
+            work = WORK_PER_LISTING * numbering.t * len(numbers) + 2 * len(rows) * solutions.size
+        else:
+            rows.append(row := _best_row(uncovered[:, :IN_VIEW], solutions, meter))
+            work = WORK_PER_ROW + WORK_PER_ITEM * uncovered.size
+            uncovered = uncovered[:, ~row.items.take(uncovered).all(axis=0)]
+            meter.budget.hold(len(rows) * (solutions.row_bytes + 12 * solutions.size), TASK)
+        meter.charge(work, TASK)
+    return rows
 
 
 def _best_row(uncovered: Ints, solutions: Solutions, meter: Meter) -> Row:

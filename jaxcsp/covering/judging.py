@@ -14,10 +14,11 @@ from jaxcsp.model import Variable
 from jaxcsp.model.evaluate import evaluate
 from jaxcsp.model.expression import variables_of
 from jaxcsp.model.lists import filled_out, misfits
+from jaxcsp.sampling.packed import PackedSamples
 from jaxcsp.sat.cnf import Cnf
 from jaxcsp.sat.oracle import Oracle
 
-Rows = Mapping[str, Any] | Iterable[Mapping[str, Any]]
+Rows = Mapping[str, Any] | PackedSamples | Iterable[Mapping[str, Any]]
 """`Samples`, or any arrays by name; or a dict for each row."""
 NO_COMPLETION = "no solution has these values"
 MOST_NAMED = 10
@@ -89,6 +90,8 @@ def judge(
 
 
 def _batches(rows: Rows) -> Mapping[str, Any]:
+    if isinstance(rows, PackedSamples):
+        return rows.unpack()
     if isinstance(rows, Mapping):
         return rows
     if hasattr(rows, "columns"):  # a data frame

@@ -24,7 +24,7 @@ PLATEAU = 0.1
 """The chance that a move which gains nothing adds weight to what it uncovers, lest it go round."""
 TRIES = 4
 """The most rows whose estimated score is checked by a repair."""
-IN_VIEW = 256
+IN_VIEW = 128
 """The most uncovered combinations that count towards a move's gain."""
 FIRST_BOUND = 200
 """After so many moves with no success, and each time they double, a better bound is sought."""
@@ -43,11 +43,11 @@ def shrink(
     end = began + min(shares.COVER_SEARCH * work, meter.left - shares.COVER_RESERVE * work)
     # A tiny suite has few arrangements, and they are soon all tried.
     most_moves = shares.COVER_MOVES * meter.budget.effort * len(suite) * solutions.size
-    while len(best) > bound:
+    while len(best) > bound and meter.spent < end:
         search.drop_a_row()
         patience = shares.COVER_PATIENCE * work + meter.budget.effort * meter.spent
         give_up, moves, next_bound = min(end, meter.spent + patience), 0, FIRST_BOUND
-        while len(search.uncovered):
+        while search.uncovered.size:
             if meter.spent > give_up or moves > most_moves or len(best) <= bound:
                 return best, bound
             search.move()
@@ -65,7 +65,7 @@ class _Search:
         self, suite: Suite, solutions: Solutions, random: np.random.Generator, meter: Meter
     ) -> None:
         self.suite, self.solutions, self.random, self.meter = suite, solutions, random, meter
-        self.uncovered = np.zeros(0, np.intp)
+        self.uncovered = np.zeros((suite.numbering.t, 0), np.intp)
         self.tabu: deque[tuple[int, list[int]]] = deque()
         self.troubled: set[int] = set()
         """The combinations that moves were made for."""
@@ -84,13 +84,12 @@ class _Search:
 
     def move(self) -> None:
         suite, uncovered = self.suite, self.uncovered
-        at = int(self.random.random() * len(uncovered))
+        at = int(self.random.random() * uncovered.shape[1])
         first = max(at - IN_VIEW // 2, 0)
-        in_view = uncovered[first : first + IN_VIEW]
-        combinations = suite.numbering.combinations(in_view)
-        target = combinations[:, at - first].tolist()
-        self.troubled.add(number := uncovered.item(at))
-        best, score = self._best_move(target, combinations, suite.weights.take(in_view))
+        in_view, target = uncovered[:, first : first + IN_VIEW], uncovered[:, at].tolist()
+        numbers = suite.numbering.numbers(in_view)
+        self.troubled.add(number := numbers.item(at - first))
+        best, score = self._best_move(target, in_view, suite.weights.take(numbers))
         if best is None:
             weight = suite.weights.item(number)
             suite.weights[number] = min(weight + 1 + weight // GROWTH, HEAVIEST)
@@ -99,15 +98,16 @@ class _Search:
             place, row = best
             entered = [item for item in set(target) if not suite.items[place, item]]
             lost = suite.replace(place, row)
-            self.uncovered = np.concatenate([uncovered[suite.tallies.take(uncovered) == 0], lost])
+            left = uncovered[:, ~row.items.take(uncovered).all(axis=0)]
+            self.uncovered = np.concatenate([left, lost], axis=1)
             if not score and self.random.random() < PLATEAU:
-                suite.weights[lost] += 1
+                suite.weights[suite.numbering.numbers(lost)] += 1
             for item in entered:
                 suite.losses[place, item] += TABU
             self.tabu.append((place, entered))
         if len(self.tabu) > TENURE:
             self._release()
-        self.meter.spent += WORK_PER_MOVE + 10 * len(uncovered)
+        self.meter.spent += WORK_PER_MOVE + 10 * uncovered.size
 
     def _best_move(
         self, target: list[int], uncovered: Ints, weights: Ints

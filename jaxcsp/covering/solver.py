@@ -204,6 +204,12 @@ class Solver(Solutions):
         return Row(items, repaired[0])
 
     def samples(self, rows: Sequence[Row]) -> Samples:
-        cnf = self.oracle.cnf
-        values = np.array([cnf.values(row.rest) for row in rows], np.int64)
-        return decoded(self.lowered, values.reshape(len(rows), len(cnf.literals)).T)
+        literals = self.oracle.cnf.literals
+        flat = np.array([literal for own in literals for literal in own], np.int64)
+        places = np.array([place for own in literals for place in range(len(own))], np.int64)
+        values = np.empty((len(literals), len(rows)), np.int64)
+        for at, row in enumerate(rows):
+            true = np.zeros(2 * self.top + 1, bool)  # Negative literals count from its end.
+            true[np.fromiter(row.rest, np.int64)] = True
+            values[:, at] = places[true[flat]]
+        return decoded(self.lowered, values)

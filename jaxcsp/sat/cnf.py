@@ -177,7 +177,7 @@ class Cnf(_Direct):
             if len(takers) == len(constraint.scope):
                 yield list(literals)
 
-    def values(self, model: Iterable[int]) -> Ints:
+    def values(self, model: Sequence[int]) -> Ints:
         """Each network variable's value in a solver's model."""
         true = set(model)
         chosen = (next((i for i, one in enumerate(own) if one in true), 0) for own in self.literals)

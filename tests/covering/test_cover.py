@@ -269,3 +269,23 @@ def test_a_suite_does_not_start_jax():
     program = "import sys, jaxcsp as c; c.cover(c.problems.queens(5), 0)"
     program += "; sys.exit('jax' in sys.modules)"
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_weight_that_state_sets_to_zero_is_a_rule():
+    m = csp.Model()
+    x, w = m.integer("x", range(3)), m.bits("w", 8)
+    m.state(w, default=0)
+    m.dist(x, {0: w, 1: 1, 2: 1})
+    assert sorted(csp.cover(m, 0)["x"]) == [1, 2]
+    assert sorted(csp.cover(m, 0, given={"w": 5}, start=[{"x": 0}])["x"]) == [0, 1, 2]
+
+
+def test_a_value_that_samples_never_show_is_asked_for():
+    m = csp.Model()
+    rare, a, b = m.boolean("rare"), m.bits("a", 64), m.bits("b", 64)
+    m.require(csp.implies(rare, a == 5))
+    x = csp.cover(m, 0, over=[rare, b == 7])
+    assert "exact samples" in [step.route for step in x.info["routes"]] and not m.violations(x)
+    assert sorted(zip(x["rare"], x["b"] == 7, strict=True)) == list(
+        product([False, True], repeat=2)
+    )
