@@ -1,5 +1,6 @@
 """The task of listing every solution once, in an order that depends only on what was compiled."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,9 @@ from jaxcsp._util import keys
 from jaxcsp._util.arrays import MOST_RANKS, Ints, collapsed
 from jaxcsp.aomdd.diagram import IDLE
 from jaxcsp.budget import Meter, tracing
+from jaxcsp.budget.trace import Declined
 from jaxcsp.exact.factors import Factor
+from jaxcsp.lowering import Problem
 from jaxcsp.lowering.codec import Codec
 from jaxcsp.sampling import records
 from jaxcsp.sampling.drawing import CHUNK_BYTES
@@ -20,6 +23,7 @@ from jaxcsp.sampling.support import Support, agreeing
 from jaxcsp.strategy import table
 from jaxcsp.strategy.diagrams import work_with_products
 from jaxcsp.strategy.loop import first_result
+from jaxcsp.strategy.plan import Strategy
 from jaxcsp.strategy.solve import solve
 
 Listing = tuple[Codec, Iterator[Ints]]
@@ -54,13 +58,45 @@ class ListingTask:
         engine = self.support.compilation.engine.with_values(given)
         return engine.codec, _by_rank(agreeing(engine, given), engine.codec)
 
-    def by_bits(self, meter: Meter) -> Listing:
+    @property
+    def may_be_endless(self) -> bool:
+        scalars = self.support.compilation.problem.model.scalars
+        return self.support.prefers_words and math.prod(x.domain.size for x in scalars) > MOST_RANKS
+
+    def by_corner(self, meter: Meter) -> Listing:
+        """Where a few words alone have more solutions than any list gets through, fix the others.
+
+        They keep their values in one solution, so only those few are cut into bits.
+        """
         uniform = self.support.uniform
-        tests = [rule.condition for rule in uniform.problem.model.rules]
+        if uniform.task.by_counting_words(meter) < MOST_RANKS:
+            raise Declined("the list has an end")
+        program = Programmed(uniform.task.by_program(meter, may_be_slow=True))
+        codes = program.codec.unpack(next(program.batches(keys.as_key(0), 1)))
+        columns = Samples(uniform.problem.model, codes, 1).columns()
+        values = [(variable, int(column[0])) for variable, column in columns]
+        # The widest go free first; and of a dynamic array, the cells likeliest to exist.
+        values.sort(key=lambda pair: (pair[0].domain.size, -pair[0].number))
+        free = 1
+        while free < len(values):
+            if math.prod(x.domain.size for x, _ in values[-free:]) >= MOST_RANKS:
+                engine = self._contracted(uniform.problem.fixing(dict(values[:-free])), meter)
+                if engine.solved.contraction.count >= MOST_RANKS:
+                    return engine.codec, _by_rank(agreeing(engine, {}), engine.codec)
+            free *= 2
+        raise Declined("no few words have that many solutions")
+
+    def by_bits(self, meter: Meter) -> Listing:
+        problem = self.support.uniform.problem
+        tests = [rule.condition for rule in problem.model.rules]
         meter.charge(work_with_products(tests), "cutting words into bits")
-        solved = solve(replace(uniform.problem, budget=meter.budget), uniform.strategy)
-        engine = Engine(solved, uniform.strategy)
+        engine = self._contracted(problem, meter)
         return engine.codec, _by_rank(agreeing(engine, {}), engine.codec)
+
+    def _contracted(self, problem: Problem, meter: Meter) -> Engine:
+        solved = solve(replace(problem, budget=meter.budget), Strategy())
+        meter.charge(solved.routes.work, "contracting words")
+        return Engine(solved, Strategy())
 
     def by_drawing(self, meter: Meter) -> Listing:
         """Draw with a fixed seed, and pass over repeats, until as many have come as there are."""

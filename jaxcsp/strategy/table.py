@@ -177,6 +177,12 @@ QUESTION: Sequence[Route[QuestionTask, Any]] = (
 LISTING: Sequence[Route[ListingTask, Listing]] = (
     # No row asks what has been contracted already, since the order must not depend on that.
     Route(
+        name="a few words in bits",
+        applies=lambda task: task.may_be_endless,
+        share=Share(shares.FIRST_TRY),
+        run=lambda task, meter: task.by_corner(meter),
+    ),
+    Route(
         name="bits, quickly",
         applies=lambda task: task.support.prefers_words,
         share=Share(shares.FIRST_TRY),

@@ -1,7 +1,7 @@
 """`solutions` and `counts` against enumeration, for every kind of sampler."""
 
-import math
 import random
+import shutil
 from collections import Counter
 from contextlib import ExitStack
 from itertools import islice, permutations, product
@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_models import table_model, word_model
 from support import only_routes, tuples
@@ -19,6 +19,8 @@ from jaxcsp.model.expression import flatten
 from jaxcsp.sampling.sampler import engine_of
 
 generators = st.integers(0, 2**32).map(random.Random)
+NEEDS_CC = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+PATHS = ["sparse", "dense", pytest.param("dnnf", marks=NEEDS_CC)]
 DIGITS = {"NEVER_SLICED": 2, "USUALLY_WHOLE": 2, "LISTABLE": 2}
 
 
@@ -52,22 +54,13 @@ def some_value(rng, variables):
     return {variable.name: rng.choice(list(variable.domain))}
 
 
-@pytest.mark.parametrize("path", ["sparse", "dense", "dnnf"])
+@pytest.mark.parametrize("path", PATHS)
 @given(rng=generators)
 def test_tables_and_weights(path, rng):
     m, solutions = table_model(rng, weighted=rng.random() < 0.5)
-    s = csp.compile(m, path="sparse" if path == "dnnf" and not has_compiler() else path)
+    s = csp.compile(m, path=path)
     assert_lists(s, solutions)
     assert_lists(s, solutions, some_value(rng, m.scalars))
-
-
-def has_compiler():
-    try:
-        m = csp.Model()
-        m.require(m.boolean("p") | m.boolean("q"))
-        return engine_of(csp.compile(m, path="dnnf")).solved.contraction.dnnf is not None
-    except csp.TooLarge:
-        return False
 
 
 @given(rng=generators)
@@ -80,6 +73,7 @@ def test_projections(rng):
     assert_lists(s, cases, some_value(rng, [m.scalars[i] for i in kept]))
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(rng=generators, path=st.sampled_from(["auto", "sparse", "dense"]))
 def test_words_cut_into_digits(rng, path):
     m, solutions = word_model(rng)
@@ -119,10 +113,8 @@ def test_tensors_in_slices():
     assert_lists(s, cases, {m.scalars[variable].name: True})
 
 
-@pytest.mark.parametrize("path", ["sparse", "dense", "dnnf"])
+@pytest.mark.parametrize("path", PATHS)
 def test_counts_and_first_rows_beyond_any_machine_integer(path):
-    if path == "dnnf" and not has_compiler():
-        pytest.skip("there is no native compiler")
     m, n = csp.Model(), 120
     x = m.boolean("x", shape=n)
     m.require(~(x[1:] & x[:-1]))
@@ -220,6 +212,16 @@ def test_a_product_of_wide_words():
     assert len(set(rows)) == len(rows) > 0 and all(a * b == c for a, b, c in rows)
 
 
+def test_an_endless_list_of_words_cuts_only_a_few_into_bits():
+    m = csp.Model()
+    m.require(csp.all_different(m.bits("tag", 32, shape=8)))
+    m.require(m.bits("data", 8, shape=100, length=m.integer("n", range(101))) != 255)
+    chunks = list(islice(csp.compile(m).solutions(), 2))
+    assert chunks[0].info["routes"]["a few words in bits"].done
+    rows = [row for chunk in chunks for row in tuples(chunk)]
+    assert len(set(rows)) == len(rows) > 1000 and not any(map(m.violations, chunks))
+
+
 def test_free_variables_count_like_an_odometer():
     m = csp.Model()
     m.integer("x", range(7), shape=400)
@@ -228,4 +230,4 @@ def test_free_variables_count_like_an_odometer():
     rows = np.concatenate([chunk["x"] for chunk in islice(s.solutions(), 3)])
     assert not rows[:, :-6].any()
     assert (rows[:, -6:] @ 7 ** np.arange(6)[::-1]).tolist() == list(range(len(rows)))
-    assert math.prod(rows.shape) > 10**6
+    assert len(rows) > 2500

@@ -127,7 +127,7 @@ def _feature(line: Line, file: File) -> Node:
         raise line.error("expected a feature, found a group; check the indentation")
     is_typed = words.peek() in _TYPES and lines.NAME.fullmatch(words.peek(1))
     if is_typed and (kind := words.take()) != "Boolean":
-        raise line.error(f"{kind} features are not supported, since their values have no bounds")
+        raise line.error(f"{kind} features are not supported: each feature is one Boolean")
     node = Node(words.reference(), line.number)
     if words.skip("cardinality") and _cardinality(words, 2) != (1, 1):
         raise line.error("feature cardinalities are not supported; write out each instance")
