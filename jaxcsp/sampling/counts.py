@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -41,11 +41,11 @@ def tallied(
     engine: Engine, asked: Collection[Variable], given: dict[Variable, Ints]
 ) -> tuple[int, dict[Variable, Ints]]:
     """The number of solutions with the given values; and of those, how many have each value."""
-    whole = _Tally(engine.with_values(given), given)
-    found = {}
+    tally = lru_cache(maxsize=1)(partial(_Tally, given=given))  # Gates all need the same engine.
+    whole, found = tally(engine.with_values(given)), {}
     for variable in asked:
         is_held = variable.number not in whole.codec.loose or not whole.total
-        own = whole if is_held else _Tally(engine.with_values([variable, *given]), given)
+        own = whole if is_held else tally(engine.with_values([variable, *given]))
         found[variable] = own.of(variable)
     return whole.total, found
 

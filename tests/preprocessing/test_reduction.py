@@ -84,6 +84,13 @@ def circuit(rng, size=9, projected=False):
 
 def assert_agrees(s, weights, n=1000):
     assert s.count == len(weights)
+    first = next(iter(s.layout))
+    for fixed in ({}, {first: s.model[first].lo}):
+        cases = sorted(case for case in weights if not fixed or case[0] == fixed[first])
+        assert sorted(row for chunk in s.solutions(fixed) for row in tuples(chunk)) == cases
+        for column, (name, found) in enumerate(s.counts(fixed).items()):
+            values = [case[column] for case in cases]
+            assert found.tolist() == [values.count(value) for value in s.model[name].domain]
     if weights:
         total = math.fsum(weights.values())
         assert s.log_z == pytest.approx(math.log(total), abs=1e-9)
