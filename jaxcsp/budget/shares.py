@@ -171,6 +171,8 @@ have to double so many more times than the budget allows. The cache speeds up a 
 
 QUICK_OPTIMUM = 0.01
 """For elimination before a solver, which takes about a third of this just to start."""
+LONG_RANGE, LITTLE_ARITHMETIC = 64, 5e7
+"""The solver goes first past so much lowering, a dozen sums, for variables with more values."""
 QUICK_RELAXATION, QUICK_CORES, LONG_CP = 0.04, 0.08, 0.2
 """For each of CP-SAT's two searches, before elimination and after. Most need far less, or more."""
 MIN_SUM = 0.3

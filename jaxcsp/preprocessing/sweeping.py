@@ -7,7 +7,7 @@ many classes at once. What is left in doubt costs only time.
 
 import numpy as np
 
-from jaxcsp._util.arrays import Ints
+from jaxcsp._util.arrays import Bools, Ints
 from jaxcsp.budget import Meter
 from jaxcsp.network import Clause, Network
 from jaxcsp.network.simplify import simplify
@@ -57,15 +57,15 @@ def sweep(network: Network, meter: Meter) -> Network:
     return simplify(network) if any(not leader for leader, _ in proven) else network
 
 
-def _solution(oracle: Oracle, numbers: Ints) -> Ints:
-    return np.array(oracle.solver.get_model())[numbers - 1] > 0
+def _solution(oracle: Oracle, numbers: Ints) -> Bools:
+    return np.asarray(np.array(oracle.solver.get_model())[numbers - 1] > 0)
 
 
 def _equal(oracle: Oracle, literals: Ints) -> list[tuple[int, int]]:
     """Pairs of places whose literals are equal in every solution. All are true in some one."""
     meter, generator = oracle.meter, np.random.default_rng(0)
     numbers, listed, most = np.abs(literals), literals.tolist(), ONE_QUESTION * meter.left
-    leaders, proven = np.zeros(len(literals), np.int64), []
+    leaders, proven = np.zeros(len(literals), np.int64), list[tuple[int, int]]()
     end = meter.spent + ON_TRUST * meter.left
     for member, literal in enumerate(listed):
         if meter.spent > end + PER_FIND * len(proven):

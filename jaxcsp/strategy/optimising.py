@@ -15,7 +15,7 @@ from jaxcsp.cp.translation import Translation
 from jaxcsp.exact.contraction import check_weights
 from jaxcsp.exact.optimum import LEAST_PLACES, cheapest, least, penalties
 from jaxcsp.lowering import Lowered, Problem, lower
-from jaxcsp.model.expression import flatten
+from jaxcsp.model.expression import flatten, walk
 from jaxcsp.model.statements import Weight
 from jaxcsp.network import Table
 from jaxcsp.network.constraints import terms_at
@@ -81,9 +81,12 @@ class OptimumTask:
 
     @property
     def lowers_quickly(self) -> bool:
+        """Not with much arithmetic on long ranges: cutting that up and ordering it is unmetered."""
         model = self.problem.model
-        tests = [*(rule.condition for rule in model.rules), *model.costs]
-        return work_with_products(tests) <= shares.MUCH_LOWERING
+        ranged = {x for x in model.scalars if x.domain.size > shares.LONG_RANGE}
+        tests = [*(rule.condition for rule in model.rules), *model.costs] if ranged else []
+        arithmetic = [x for x in tests if x.op != "lookup" and not ranged.isdisjoint(walk([x]))]
+        return work_with_products(arithmetic) <= shares.LITTLE_ARITHMETIC
 
     @cached_property
     def _lowered(self) -> Lowered:

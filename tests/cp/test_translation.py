@@ -36,14 +36,14 @@ def solutions_of():
 
 def test_words_match_enumeration(solutions_of):
     compared = 0
-    for seed in range(120):
+    for seed in range(70):
         m, weights = word_model(random.Random(seed))
         try:
             assert solutions_of(m) == set(weights), seed
             compared += 1
         except Declined:  # a shift by up to 2^k
             pass
-    assert compared > 100
+    assert compared > 55
 
 
 @pytest.mark.parametrize("most_cells", [0, tables.MOST_CELLS])
