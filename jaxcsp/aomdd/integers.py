@@ -141,12 +141,12 @@ class Tree:
                 edges = edges * changed.pop(child, self._inside[child][:, None])[nodes]
             changed[index] = np.add.reduceat(edges, bucket.starts[:-1])
             if not due:
-                return self._flows[0][index].astype(object) @ changed[index].astype(object)
+                return self._flows[0][index].astype(object) @ changed[index].astype(object)  # type: ignore[no-any-return]
             due.add(self._parents[index])
 
 
 def _cut(numbers: Ints) -> Ints:
-    return np.minimum(numbers, MOST_RANKS).astype(np.int64)  # type: ignore[no-any-return]
+    return np.minimum(numbers, MOST_RANKS).astype(np.int64)
 
 
 def _sums(places: Ints, amounts: Ints, size: int) -> Ints:
