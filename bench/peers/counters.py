@@ -58,7 +58,8 @@ def tididi(path: str, is_projected: bool) -> Answer:
     import tididi_cnf
 
     formula = _formula(path, is_projected)
-    options = {"show": formula.shown, "weights": formula.weights or None}
+    mode = "p" * (formula.shown is not None) + "w" * bool(formula.weights) + "mc"
+    options = {"mode": mode, "show": formula.shown, "weights": formula.weights or None}
     return _answer(
         formula, tididi_cnf.count(formula.clauses, num_vars=formula.variables, **options).count
     )
