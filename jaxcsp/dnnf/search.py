@@ -51,9 +51,13 @@ class Progress(NamedTuple):
 
     @property
     def doublings(self) -> float:
-        """How often the work would have to double, if each time reversed as many as the last."""
+        """About how often the work would have to double, to reverse the open ones.
+
+        Most that were reversed lay deep and came cheaply. Each doubling adds few, as a rule one or
+        two, so a quarter of them errs on the side of going on.
+        """
         has_settled = self.closed > 20 * self.open  # It is past its first way down.
-        return has_settled * self.open / (self.reversed + 1)
+        return has_settled * self.open / (1 + self.reversed / 4)
 
 
 class Search:
