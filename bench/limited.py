@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from signal import SIGKILL, SIGXCPU
 from subprocess import DEVNULL, Popen
 from typing import Any
 
@@ -55,7 +56,7 @@ class Cold:
             _, status, usage = os.wait4(process.pid, 0)
             process.returncode = code = os.waitstatus_to_exitcode(status)
             seconds = usage.ru_utime + usage.ru_stime
-            if seconds > limit or (code < 0 and seconds > 0.9 * limit):
+            if seconds > limit or -code in (SIGKILL, SIGXCPU):
                 return Outcome(f"over {limit:g}")
             if code:
                 return Outcome("refused" if code == 3 else "failed")

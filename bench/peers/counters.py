@@ -13,6 +13,9 @@ def _formula(path: str, is_projected: bool) -> Formula:
     """Weights outside a projection count for nothing."""
     sys.set_int_max_str_digits(0)
     formula = read(path)
+    # d4solver crashes on a clause that names a variable twice, and tididi-cnf refuses it.
+    sets = map(dict.fromkeys, formula.clauses)
+    formula.clauses = [list(own) for own in sets if not any(-literal in own for literal in own)]
     formula.shown = formula.shown and sorted(set(formula.shown)) if is_projected else None
     if formula.shown is not None:
         shown = set(formula.shown)
@@ -46,8 +49,7 @@ def d4(path: str, is_projected: bool) -> Answer:
     import py_d4
 
     formula = _formula(path, is_projected)
-    clauses = (list(dict.fromkeys(clause)) for clause in formula.clauses)  # or it crashes
-    solver = py_d4.Solver([c for c in clauses if not any(-x in c for x in c)], formula.variables)
+    solver = py_d4.Solver(formula.clauses, formula.variables)
     if formula.weights:
         solver.setWeights({x: str(w) for x, w in formula.weights.items()}, py_d4.WeightType.FLOAT)
     total = solver.count().getResult()

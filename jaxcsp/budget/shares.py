@@ -106,6 +106,8 @@ FLOW_SEARCH = 0.03
 """The same for FlowCutter, after that."""
 ORDERING, LEAST_ORDERING = 0.1, 0.03
 """For all of a part's greedy orders, and the least effort: without one, nothing can be tried."""
+SLOW_TO_PLAN = 2000
+"""With more variables, tensors are only planned if the first order is not hopeless."""
 WORTH_A_SOLVER = 200
 """With fewer variables, a diagram shows that there is a solution sooner than a solver starts."""
 SATISFIABILITY = 0.9

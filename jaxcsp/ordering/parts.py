@@ -90,7 +90,7 @@ class Part:
             return (
                 []
                 if levels
-                else flow_order(self.graph, min(work, self._ordering.left), self._ordering)
+                else flow_order(self.graph, min(work, self.ordering.left), self.ordering)
             )
         if number in (2, 4):
             return orders.sweep(self.graph, sizes, from_edge=number == 4)
@@ -103,14 +103,14 @@ class Part:
         return self._min_fill(self.graph, seed, levels)
 
     @cached_property
-    def _ordering(self) -> Meter:
+    def ordering(self) -> Meter:
         """For all the orders together."""
         return Meter(_for_orders(self.budget))
 
     def _min_fill(
         self, graph: orders.Graph, seed: int, levels: Mapping[int, int] | None
     ) -> list[int]:
-        meter = self._ordering
+        meter = self.ordering
         if seed and meter.left <= 0:
             return []
         order, work = orders.min_fill(graph, self.network.sizes, seed, levels, meter.left)
@@ -118,7 +118,19 @@ class Part:
         return order
 
     @cached_property
+    def _is_far_too_wide(self) -> bool:
+        """Whether planning tensors would take seconds, and plainly come to nothing."""
+        return (
+            len(self.variables) > shares.SLOW_TO_PLAN
+            and not any(variable in self.network.significance for variable in self.variables)
+            and self.tree.log_cells > shares.HOPELESS_BITS
+            and self.tree.width > 1.3 * max(map(len, self.scopes))  # A long one becomes a chain.
+        )
+
+    @cached_property
     def tensors(self) -> Tensors:
+        if self._is_far_too_wide:
+            return Tensors(self.network, self.tree, None)
         rank = {variable: place for place, variable in enumerate(self.tree.order)}
         network = None
         with optional("dense tables"):  # A sum may have too many partial totals for them.

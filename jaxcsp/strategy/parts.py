@@ -245,6 +245,8 @@ class PartTask:
         if self.race is None:
             orders = builds(self.part, self.hidden, self.levels)
             self.race = Race(orders, meter, self.head_start, _setup_work(self.part))
+            # Later orders pay a fee as they enter. A small part's first is in its head start.
+            meter.spent += max(self.part.ordering.spent - shares.HEAD_START * 100, 0)
         return self.race
 
     def by_tensors(self, meter: Meter) -> Dense:
