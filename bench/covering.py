@@ -16,7 +16,7 @@ FILES = {
 }
 """The least sizes in the result tables of SamplingCA's and CAmpactor's repositories."""
 FREE = {(13, 3): (18, 15), (100, 2): (15, 10), (20, 10): (210, 180)}
-"""For so many variables and values: PICT's published size, and a best known one."""
+"""For so many variables and values: PICT's published size, and the size to aim for."""
 
 
 def _measured(model: Any) -> tuple[int, int, int, float]:
@@ -46,14 +46,14 @@ def of_free(variables: int, values: int) -> tuple[int, int, int, float]:
 
 def run() -> Iterator[Table]:
     ours = ["Feasible pairs", "Rows", "Lower bound", "CPU seconds"]
-    table = Table("Without rules", ["Variables", "Values", *ours, "PICT", "Best known"])
+    table = Table("Without rules", ["Variables", "Values", *ours, "PICT", "Goal"])
     for variables, values in chosen(FREE):
-        pict, best = FREE[variables, values]
+        pict, goal = FREE[variables, values]
         found = fresh(of_free, variables, values, timeout=PATIENCE).result or [None] * 4
-        table.add(variables, values, *found, pict, best)
+        table.add(variables, values, *found, pict, goal)
         table.at_most(f"{variables} of {values} values: rows", found[1], pict)
     yield table
-    note = "Every variable is covered. The peers' axTLS and FreeBSD are other encodings than ours."
+    note = "Every variable is covered. The peers' axTLS and FreeBSD are not the corpus's files."
     table = Table("Feature models", ["File", *ours, "SamplingCA", "CAmpactor"], note)
     for name in chosen(FILES):
         found = fresh(of_file, corpus(name), timeout=PATIENCE).result or [None] * 4
