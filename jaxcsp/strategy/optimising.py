@@ -3,15 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from jaxcsp._util.arrays import Bools, Floats, Ints, exact_array
 from jaxcsp.budget import Budget, Meter, optional, shares, tracing
 from jaxcsp.budget.trace import Declined
-from jaxcsp.cp import solver
-from jaxcsp.cp.translation import Translation
 from jaxcsp.exact.contraction import check_weights
 from jaxcsp.exact.optimum import LEAST_PLACES, cheapest, least, penalties
 from jaxcsp.lowering import Lowered, Problem, lower
@@ -26,6 +24,9 @@ from jaxcsp.strategy.diagrams import work_with_products
 from jaxcsp.strategy.loop import first_result
 from jaxcsp.strategy.plan import Strategy
 from jaxcsp.strategy.solve import contract_lowered
+
+if TYPE_CHECKING:  # Only an optimum needs `cp`, so no other command waits for its import.
+    from jaxcsp.cp.translation import Translation
 
 WORK_PER_STATEMENT = 5e5
 
@@ -93,7 +94,9 @@ class OptimumTask:
         return lower(self.problem, costs=True, ranks=True)
 
     @cached_property
-    def _translation(self) -> Translation:
+    def _translation(self) -> "Translation":
+        from jaxcsp.cp.translation import Translation
+
         return Translation(self.problem)
 
     def by_elimination(self, budget: Budget) -> Found | None:
@@ -101,6 +104,8 @@ class OptimumTask:
 
     def by_cp(self, meter: Meter, search: str) -> Found | None:
         """First the least cost, and then the greatest weight among the solutions that have it."""
+        from jaxcsp.cp import solver
+
         translation = self._translation
         cost, program = translation.cost, translation.program
         if self.weigh and self.problem.hidden:
@@ -123,6 +128,9 @@ class OptimumTask:
         return self._heaviest(self.best.cost, search, meter)
 
     def _heaviest(self, cost: int, search: str, meter: Meter) -> Found:
+        from jaxcsp.cp import solver
+        from jaxcsp.cp.translation import Translation
+
         translation = Translation(self.problem)
         translation.program.within(translation.cost, [(cost, cost)])
         lightness = translation.lightness(LEAST_PLACES)
