@@ -101,3 +101,10 @@ def test_configurations():
     assert "op is not one" in run("sample kinds.py --format featureide -o other", 2).stderr
     assert (sorted(os.listdir()), Path("one.xml").read_text()) == (before, text)
     assert len(os.listdir("all")) == 4
+
+
+def test_rows_under_a_very_long_header_read_back():
+    names = "".join(f"   {'x' * 1000}{i}\n" for i in range(150))
+    Path("wide.uvl").write_text("features\n Root\n  optional\n" + names)
+    run("list wide.uvl -n 3 -o rows.csv")
+    assert json.loads(run("check wide.uvl rows.csv --json").stdout)["checked"] == 3

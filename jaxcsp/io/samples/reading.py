@@ -84,9 +84,11 @@ def _text_rows(file: io.BufferedReader, model: Model) -> Iterator[Row]:
 
 def _csv_rows(header: str, lines: Iterable[str], model: Model) -> Iterator[Row]:
     def known(delimiter: str) -> int:
-        return sum(
-            unguarded(cell) in model for cell in next(csv.reader([header], delimiter=delimiter), [])
-        )
+        try:
+            cells = next(csv.reader([header], delimiter=delimiter), [])
+        except csv.Error:  # With the wrong delimiter, a long header is one cell, and too large.
+            return 0
+        return sum(unguarded(cell) in model for cell in cells)
 
     rows = csv.reader(chain([header], lines), delimiter=max(",;\t", key=known), strict=True)
     variables = [_column(model, unguarded(cell)) for cell in next(rows, [])]
