@@ -24,7 +24,9 @@ def run(line, status=0):
     return result
 
 
-@pytest.mark.parametrize("output", ["x.csv", "x.jsonl", "x.npz", "x.memh", "x.npz --packed"])
+@pytest.mark.parametrize(
+    "output", ["x.csv", "x.jsonl", "x.npz", "x.memh", "x.dimacs", "x.npz --packed"]
+)
 def test_a_suite_has_full_coverage_in_every_format(output):
     assert "5 rows cover all 11 feasible" in run(f"cover m.cnf --seed 1 -o {output}").stderr
     assert (
@@ -58,3 +60,18 @@ def test_coverage_names_what_is_wrong():
     assert (found["feasible"], found["curve"], list(found["invalid"])) == (11, [3, 3], ["2"])
     assert len(found["missing"]) == 2
     run("coverage m.cnf", status=2)
+
+
+@pytest.mark.parametrize(
+    ("text", "status", "message"),
+    [
+        ("v 3 -2 1 0\n\nv -1 -2 3 0\n", 1, "2 rows, 1 of them invalid, cover 3 of 11"),
+        ("1 2 3 0\n1 2 0\n", 2, "rows.txt:2: this line has other variables"),
+        ("1 2 3 0\n1 2 3\n", 2, "closing 0"),
+        ("1 2 4 0\n", 2, "no variable 4"),
+        ("1 -1 2 0\n", 2, "given twice"),
+    ],
+)
+def test_another_tools_lines_of_literals(text, status, message):
+    Path("rows.txt").write_text(text)
+    assert message in run("coverage m.cnf rows.txt", status).output

@@ -33,7 +33,7 @@ class _Verdict:
 def command(problem: Problem, assignments: Sequence[str], partial: bool) -> None:
     """Name the hard rules that assignments break.
 
-    They come from a CSV, JSON Lines, .npz or memh file ("-" is standard input), or as NAME=VALUE.
+    They come as CSV, JSON Lines, DIMACS, .npz or memh ("-" is standard input), or as NAME=VALUE.
     The rules are evaluated as they were written, by none of the code that samples, and a weight of
     0 is one of them. The exit status is 1 if any is broken.
     """

@@ -1,9 +1,10 @@
-"""`read_samples`: assignments from a CSV, JSON Lines, `.npz` or memh file, a batch at a time."""
+"""`read_samples`: assignments from CSV, JSON Lines, DIMACS, `.npz` or memh, a batch at a time."""
 
 import codecs
 import csv
 import io
 import os
+import re
 import sys
 import zipfile
 import zlib
@@ -30,6 +31,7 @@ Batch = dict[str, NDArray[Any]]
 Row = dict[str, Any]
 
 _BATCH_VALUES = 1 << 21
+_LITERALS = re.compile(r"\s*(?:v\s+)?((?:-?[1-9][0-9]{0,17}\s+)+)0\s*")
 
 
 def read_samples(path: Path, model: Model) -> Iterator[Batch]:
@@ -71,7 +73,10 @@ def _text_rows(file: io.BufferedReader, model: Model) -> Iterator[Row]:
     try:
         first = next((content for content in lines if content.strip()), "")
         is_json = first.lstrip().startswith("{") and first.lstrip("{ \t").startswith(('"', "}"))
-        yield from (_json_rows if is_json else _csv_rows)(first, lines, model)
+        if _LITERALS.fullmatch(first) and first.strip() not in model:
+            yield from _dimacs_rows(chain([first], lines), model)
+        else:
+            yield from (_json_rows if is_json else _csv_rows)(first, lines, model)
     except UnicodeError:
         raise InputError("this is not CSV or JSON Lines in UTF-8, nor an .npz archive") from None
     except csv.Error as error:
@@ -100,6 +105,26 @@ def _csv_rows(header: str, lines: Iterable[str], model: Model) -> Iterator[Row]:
             raise InputError(f"the row has {len(row)} values, and the header {len(names)} names")
         cells = zip(names, readers, row, strict=True)
         yield {name: read(unguarded(cell)) for name, read, cell in cells}
+
+
+def _dimacs_rows(lines: Iterable[str], model: Model) -> Iterator[Row]:
+    """A line of literals for each sample. Variables count from 1, as declared."""
+    expected = None
+    for line in filter(str.strip, lines):
+        if not (found := _LITERALS.fullmatch(line)):
+            raise InputError(f"expected literals and a closing 0, not {shown(line.strip())}")
+        literals = list(map(int, found[1].split()))
+        if (last := max(map(abs, literals))) > len(model.scalars):
+            raise InputError(f"there is no variable {last}: the model has {len(model.scalars)}")
+        variables = [model.scalars[abs(literal) - 1] for literal in literals]
+        row = dict(zip(_distinct(variables), (int(each > 0) for each in literals), strict=True))
+        if expected is None:
+            if odd := [x for x in variables if x.labels is not None or x.lo < 0 or x.hi > 1]:
+                raise InputError(f"a literal cannot stand for {odd[0]}, which is no truth value")
+            expected = row.keys()
+        elif row.keys() != expected:
+            raise InputError("this line has other variables than the first")
+        yield row
 
 
 def _column(model: Model, name: str) -> Variable:
