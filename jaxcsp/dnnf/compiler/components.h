@@ -14,7 +14,7 @@ static Vector(Component) components; /* a stack, as `lists` is */
 
 static double *priority;
 static int *leader, *occurrences, *home;
-static Ints open_clauses; /* for each: its entry in a list, a variable, whether `model` satisfies it */
+static Ints open_clauses; /* for each: its entry in a list, a variable, whether it is solved */
 
 static void start_components(void) {
     leader = zeros(variables, sizeof(int)), home = zeros(variables, sizeof(int));
@@ -76,15 +76,17 @@ static void split(Component whole) {
         int variable = scope[i];
         if (!occurrences[variable]) continue;
         /* A leader is lower than those that it leads, so it has come already. */
-        if (leader[variable] != variable) home[variable] = home[leader[variable]];
-        else home[variable] = components.size, push(components, (Component){.best = -1, .is_solved = 1});
+        int is_leader = leader[variable] == variable;
+        home[variable] = is_leader ? components.size : home[leader[variable]];
+        if (is_leader) push(components, (Component){.best = -1, .is_solved = 1});
         Component *own = components.at + home[variable];
         own->variable_count++;
         if (!is_hidden[variable] && (own->best < 0 || score(variable) > score(own->best)))
             own->best = variable;
     }
     const int *end = open_clauses.at + open_clauses.size;
-    for (const int *at = open_clauses.at; at < end; at += 3) components.at[home[at[1]]].clause_count++;
+    for (const int *at = open_clauses.at; at < end; at += 3)
+        components.at[home[at[1]]].clause_count++;
     for (Component *own = components.at + first; own < components.at + components.size; own++) {
         own->variables = lists.size, own->clauses = lists.size + own->variable_count;
         lists.size = own->clauses + own->clause_count;
@@ -107,7 +109,8 @@ static void split(Component whole) {
 static void make_key(Component component) {
     const int *scope = lists.at + component.variables, *clauses = lists.at + component.clauses;
     start_key(component.variable_count + component.clause_count);
-    for (int i = 0; i < component.variable_count; i++) add_to_key(scope[i] - (i ? scope[i - 1] : -1));
+    for (int i = 0; i < component.variable_count; i++)
+        add_to_key(scope[i] - (i ? scope[i - 1] : -1));
     add_to_key(0);
     for (int i = 0, last = -1; i < component.clause_count; i++)
         if (clauses[i] & 1) add_to_key((clauses[i] >> 1) - last), last = clauses[i] >> 1;

@@ -73,8 +73,10 @@ static Branch rest_of(Component whole) {
             components.at[i].gate = value;
         }
         factors.size = 0;
-        for (Component *part = components.at + first; part < components.at + components.size; part++)
-            if (part->gate != ONE) push(factors, (Factor){lists.at[part->variables], part->gate});
+        for (int i = first; i < components.size; i++) {
+            Component part = components.at[i];
+            if (part.gate != ONE) push(factors, (Factor){lists.at[part.variables], part.gate});
+        }
         if (work < deadline) branch.parts = product(factors.at, factors.size);
     }
     components.size = first, lists.size = listed;
@@ -170,8 +172,8 @@ static void *run(void *nothing) {
         memset(progress, 0, sizeof progress);
         receive(priority, sizeof(double), variables);
         Branch root = rest_of(whole);
-        if (!root.literals || root.parts)
-            return reply_with_circuit(root.literals ? times(root.literals, root.parts) : ZERO), nothing;
+        if (!root.literals) return reply_with_circuit(ZERO), nothing;
+        if (root.parts) return reply_with_circuit(times(root.literals, root.parts)), nothing;
         reply(STOPPED, progress, 3);
     }
 }
