@@ -108,7 +108,7 @@ for _ in range(2):
         assert process.communicate(timeout=60) == (b"3\n3\n", b"")
 
 
-@pytest.mark.parametrize("call", ["s.sample(0, 3)", "s.draw(0, 3)", "s.log_partition({})"])
+@pytest.mark.parametrize("call", ["s.sample(0, 10**8)", "s.draw(0, 3)", "s.log_partition({})"])
 def test_the_library_goes_on_after_an_interrupt_while_jax_is_imported(call):
     program = f"""
 import signal, sys

@@ -77,6 +77,6 @@ def test_sorted_sums_equal_numpy():
             array, segments.Groups(rows, segments.sorting_order(rows)), terms
         )
 
-    found = jax.jit(add)(array, rows, terms)
+    found = np.array(jax.jit(add)(array, rows, terms))  # It must end before `array` changes.
     np.add.at(array, rows, terms)
     assert np.array_equal(found, array)

@@ -17,7 +17,15 @@ from jaxcsp.program.single import Single
 from jaxcsp.program.steps import Output, Program, Step
 
 WIDTHS = [1, 2, 3, 7, 8, 9, 15, 16, 17, 31, 32, 33, 48, 62, 63, 64, 65, 96, 127, 128, 130]
-OPERATORS = [*sorted(operators.NAMES), "table", "search", "bit_length", "sort", "distinct"]
+# Words spell a d-DNNF out in `and` and `or`, so it never reaches a program.
+OPERATORS = [
+    *sorted(operators.NAMES - {"dnnf"}),
+    "table",
+    "search",
+    "bit_length",
+    "sort",
+    "distinct",
+]
 ALWAYS = constant(1)
 
 

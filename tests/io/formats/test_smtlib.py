@@ -81,9 +81,9 @@ def test_every_binary_operator_on_every_pair(name, width):
 
 def test_the_example():
     model = csp.read(EXAMPLE)
-    assert list(model.variables) == ["start", "beats - 1", "wraps", "table"]
+    assert list(model.variables) == ["start", "more beats", "wraps", "table"]
     assert csp.compile(model).count == 16 * 4 * 12
-    broken = model.check({"start": 61, "beats - 1": 1, "wraps": False, "table": [0, 1]})
+    broken = model.check({"start": 61, "more beats": 1, "wraps": False, "table": [0, 1]})
     assert broken == ["aligned (window.smt2:12)", "window.smt2:13"]
 
 

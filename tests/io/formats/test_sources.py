@@ -111,7 +111,9 @@ def test_a_truncated_or_mutated_file_parses_or_raises_input_error(name, data):
             assert str(error).startswith(name)
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if not re.search("cnf|csv|uvl", name)])
+@pytest.mark.parametrize(
+    "name", [name for name in NAMES if not re.search("cnf|csv|uvl|nnf|smt", name)]
+)
 def test_a_format_with_an_end_is_refused_when_cut_short(name):
     lines = text_of(name).rstrip().split("\n")
     for end in range(len(lines)):

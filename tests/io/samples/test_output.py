@@ -245,7 +245,7 @@ def test_a_failure_leaves_the_old_file(mixed, ending, tmp_path):
 
 @pytest.mark.parametrize("ending", ["csv", "npz"])
 def test_memory_does_not_grow_with_the_samples(ending, tmp_path, monkeypatch):
-    monkeypatch.setattr(npz, "_HELD_BYTES", 1 << 16)
+    monkeypatch.setattr(npz, "HELD_BYTES", 1 << 16)
     m = csp.Model()
     m.boolean("x", shape=8)
     chunks = (batch(m, x=np.ones((10_000, 8), np.uint8)) for _ in range(200))

@@ -33,7 +33,8 @@ class Ordering:
             for node in self._nodes(each.stage.values if each.stage else ()):
                 self._dists.setdefault(node, []).append(each)
         for dists in self._dists.values():
-            dists[:] = sorted(dists[::-1], key=lambda each: each.is_soft)
+            dists.reverse()
+            dists.sort(key=lambda each: each.is_soft)
         for order in sorted(reading.orders, key=lambda order: order.where is None):
             self._link(order)
         for node, dists in self._dists.items():
