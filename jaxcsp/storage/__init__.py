@@ -48,12 +48,15 @@ def save(compiled: Compiled, path: Path) -> None:
 
 
 def _version(compiled: Compiled) -> int:
-    """The oldest whose readers would miss nothing: 3 brought cycles, 4 d-DNNFs and 5 gates."""
-    if compiled.solved and compiled.solved.lowered.codec.gates:
-        return 5
-    if circuit_rule(compiled.problem) or (compiled.solved and compiled.solved.contraction.dnnf):
-        return 4
-    return 3 if any(stage.cycles for stage in compiled.problem.model.stages) else 2
+    """The oldest whose readers would miss nothing."""
+    model, solved = compiled.problem.model, compiled.solved
+    is_new = (
+        model.has_cycles
+        or any(variable.reason for variable in model.scalars)
+        or circuit_rule(compiled.problem)
+        or (solved and (solved.lowered.codec.gates or solved.contraction.dnnf))
+    )
+    return 3 if is_new else 2
 
 
 def load(path: Path) -> Compiled:

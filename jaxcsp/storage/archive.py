@@ -16,7 +16,7 @@ from jaxcsp._util.files import Path, atomic_write, name_of
 from jaxcsp.errors import InputError
 
 FORMAT = "jaxcsp sampler"
-VERSION = 5
+VERSION = 3
 _DOCUMENT, _ARRAYS = "sampler.json", "arrays.bin"
 _TYPES = {"|b1", "|i1", "<i2", "<i4", "<i8", "<u4", "<f8"}
 _DAMAGE = (

@@ -4,6 +4,7 @@ import json
 import math
 import random
 import zipfile
+from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -12,10 +13,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_models import table_model, word_model
-from support import assert_distributed, assert_frequency
+from support import assert_distributed, assert_frequency, tuples
 
 import jaxcsp as csp
 from jaxcsp.sampling.rescue import Rescuer
+from jaxcsp.sampling.sampler import compilation_of
 
 VERSION_1 = Path(__file__).parent / "data" / "version-1.csp"
 VERSION_2 = VERSION_1.with_name("version-2.csp")
@@ -96,6 +98,23 @@ def test_version_2_opens_whole():
         s.sample(0, 1, given={"top": 0})
 
 
+def test_version_3_opens_with_a_circuit_and_gates():
+    """From a full adder, with inputs a, b and c, and the rule a | b."""
+    s = csp.load(VERSION_1.with_name("version-3-circuit.csp"))
+    solved = compilation_of(s).engine.solved
+    assert solved.contraction.dnnf and solved.lowered.codec.gates and s.count == 6
+    inputs = [bits for bits in product([0, 1], repeat=3) if bits[0] or bits[1]]
+    assert_distributed(tuples(s.sample(0, 600)), {(*x, *divmod(sum(x), 2)): 1 for x in inputs})
+
+
+def test_version_3_opens_with_confined_state():
+    """From `int n = 3; rand bit q[]; constraint k { q.size() <= n; }`."""
+    s = csp.load(VERSION_1.with_name("version-3-confined.csp"))
+    assert_distributed(s.sample(0, 300, {"n": 2})["q.size"].tolist(), {0: 1, 1: 1, 2: 1})
+    with pytest.raises(csp.InputError, match="the size of q depends on it"):
+        s.sample(0, 1, {"n": 4})
+
+
 def test_a_program_round_trips(tmp_path):
     s = with_a_program()
     s.save(tmp_path / "a.csp")
@@ -134,7 +153,7 @@ def test_damage_is_refused(tmp_path, file, answer):
 @pytest.mark.parametrize(
     ("file", "change", "message"),
     [
-        (VERSION_1, lambda d: d.update(version=6), "format 6.*upgrade"),
+        (VERSION_1, lambda d: d.update(version=4), "format 4.*upgrade"),
         (VERSION_1, lambda d: d.pop("codec"), "damaged"),
         (VERSION_1, lambda d: d["contractions"][0]["diagram"]["buckets"][0].append(0), "damaged"),
         (VERSION_2, lambda d: d.pop("plan"), "damaged"),
