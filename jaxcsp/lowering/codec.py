@@ -174,6 +174,17 @@ class Codec:
                 records[patch.word] |= patch.patterns[values[variable]]
         return records
 
+    def fill_in_gates(self, records: Ints) -> None:
+        """For records that stay packed."""
+        if self.gates is None:
+            return
+        words = records[slice(*self.regions[1])]
+        fields = np.empty((WORD * len(words), words.shape[1]), np.uint8)
+        _split(words, 1, fields)
+        self.gates.compute(fields)
+        for target in np.unique(self.gates.targets).tolist():
+            words[target // WORD] |= fields[target].astype(np.uint32) << np.uint32(target % WORD)
+
     def unpack(self, *batches: "Ints | Split") -> dict[str, Ints]:
         """Each name's codes, with the sample first, in the narrowest type that holds them."""
         return self.unpack_stream(batches, sum(batch.shape[1] for batch in batches))

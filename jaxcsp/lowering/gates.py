@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -31,14 +31,12 @@ class Gates:
         return list(zip(self.targets.tolist(), map(set, self.tests.tolist()), strict=True))
 
     def compute(self, fields: Ints) -> None:
-        """Fill in the targets of `fields[field, sample]`, with the samples as an integer's bits."""
-        packed, count = np.packbits(fields, axis=1, bitorder="little"), fields.shape[1]
-        rows, ones = [int.from_bytes(row.tobytes(), "little") for row in packed], (1 << count) - 1
+        """Fill in the targets of `fields[field, sample]`, eight samples to a byte."""
+        rows = np.packbits(fields, axis=1)
+        literals = [row for pair in zip(~rows, rows, strict=True) for row in pair]
         for target, tests in self._steps:
-            where = ones
-            for test in tests:
-                where &= rows[test >> 1] if test & 1 else rows[test >> 1] ^ ones
-            rows[target] |= where
-        for target in set(self.targets.tolist()):
-            bits = np.frombuffer(rows[target].to_bytes(packed.shape[1], "little"), np.uint8)
-            fields[target] = np.unpackbits(bits, count=count, bitorder="little")
+            holds = reduce(np.bitwise_and, (literals[test] for test in tests))
+            literals[2 * target + 1] |= holds
+            np.invert(rows[target], out=literals[2 * target])
+        for target in np.unique(self.targets).tolist():
+            fields[target] = np.unpackbits(rows[target], count=fields.shape[1])

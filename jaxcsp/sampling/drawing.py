@@ -73,11 +73,12 @@ class Drawing:
 
     def _gathered(self, batches: Iterable[Any], n: int) -> Samples | PackedSamples:
         info = {"routes": self.routes}
-        if not (self.packed and self.codec.is_finished):
+        if not self.packed or self.codec.pools:
             return Samples(self.model, self.codec.unpack_stream(batches, n), n, info=info)
         words, done = np.empty((self.codec.words, n), np.uint32), 0
         for batch in batches:
             words[:, done : done + batch.shape[1]] = batch[: len(words)]
+            self.codec.fill_in_gates(words[:, done : done + batch.shape[1]])
             done += batch.shape[1]
         return PackedSamples(self.model, words.T, self.codec.fields.copy(), info=info)
 
