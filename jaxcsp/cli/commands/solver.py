@@ -1,12 +1,11 @@
 """`jaxcsp solver`."""
 
-import os
-
 import click
 
 from jaxcsp.budget import Budget, reporting
 from jaxcsp.cli.console import say
 from jaxcsp.simulator import Dialogue
+from jaxcsp.simulator.pipe import serve
 
 
 @click.command()
@@ -44,9 +43,4 @@ def command(seed: int, stable: bool, memory: str | None, effort: float, verbose:
 
     feed = Dialogue(seed, Budget.of(memory, effort), stable, log).feed
     with reporting(lambda task, fraction: None):  # The terminal is the simulator's.
-        while received := os.read(0, 1 << 16):
-            replies = feed(received.decode("latin-1")).encode("latin-1", "replace")
-            while replies:
-                replies = replies[os.write(1, replies) :]
-            if received.endswith((b"(exit)", b"(exit)\n")):
-                break
+        serve(feed)
