@@ -10,7 +10,7 @@ Answer = dict[str, str | float | None]
 
 
 def _formula(path: str, is_projected: bool) -> Formula:
-    """Weights outside a projection count for nothing."""
+    """Weights outside a projection count for nothing, unless unit propagation sets them."""
     sys.set_int_max_str_digits(0)
     formula = read(path)
     # d4solver crashes on a clause that names a variable twice, and tididi-cnf refuses it.
@@ -18,9 +18,19 @@ def _formula(path: str, is_projected: bool) -> Formula:
     formula.clauses = [list(own) for own in sets if not any(-literal in own for literal in own)]
     formula.shown = formula.shown and sorted(set(formula.shown)) if is_projected else None
     if formula.shown is not None:
-        shown = set(formula.shown)
+        shown = {*formula.shown, *(_forced(formula) if formula.weights else ())}
+        formula.shown = sorted(shown)
         formula.weights = {x: w for x, w in formula.weights.items() if abs(x) in shown}
     return formula
+
+
+def _forced(formula: Formula) -> set[int]:
+    true: set[int] = set()
+    while True:
+        open_ = ([x for x in own if -x not in true] for own in formula.clauses)
+        if not (units := {own[0] for own in open_ if len(own) == 1} - true):
+            return set(map(abs, true)) & formula.weights.keys()
+        true |= units
 
 
 def _answer(formula: Formula, total: int | float | Fraction) -> Answer:
