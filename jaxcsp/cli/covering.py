@@ -1,10 +1,8 @@
 """What the commands `cover` and `coverage` share."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import click
-import numpy as np
 
 from jaxcsp.cli.assignments import parse_names
 from jaxcsp.cli.problem import Problem
@@ -25,10 +23,3 @@ def chosen(problem: Problem, over: Sequence[str]) -> list[str] | None:
     """The model's names for those of --over."""
     names = parse_names(problem.as_named, over)
     return [problem.from_user(name) for name in names] if over else None
-
-
-def rows_in(problem: Problem, path: str) -> dict[str, Any]:
-    """All the assignments in a file, as one batch."""
-    batches = list(problem.samples_in(path))
-    names = batches[0] if batches else ()
-    return {name: np.concatenate([batch[name] for batch in batches]) for name in names}

@@ -12,6 +12,7 @@ from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
 import jaxcsp as csp
 from jaxcsp.budget import Budget
@@ -182,6 +183,12 @@ class Problem:
         name, sign, value = text.partition("=")
         self._remark_on([name])
         return self.from_user(name) + sign + value
+
+    def rows_in(self, path: str) -> dict[str, Any]:
+        """All the assignments in a file, as one batch."""
+        batches = list(self.samples_in(path))
+        names = batches[0] if batches else ()
+        return {name: np.concatenate([batch[name] for batch in batches]) for name in names}
 
     def samples_in(self, path: str) -> Iterator[Batch]:
         """The assignments in a file, by the model's names."""

@@ -7,7 +7,7 @@ import click
 
 import jaxcsp as csp
 from jaxcsp.cli.console import say
-from jaxcsp.cli.covering import chosen, over_option, rows_in, strength_option
+from jaxcsp.cli.covering import chosen, over_option, strength_option
 from jaxcsp.cli.options import PATH, random_seed_option
 from jaxcsp.cli.output import Output, output_options
 from jaxcsp.cli.problem import Problem, problem_options
@@ -36,7 +36,7 @@ def command(
 
     def suite() -> Iterator[Samples]:
         source, names = problem.source, chosen(problem, over)
-        own = None if start is None else rows_in(problem, start)
+        own = None if start is None else problem.rows_in(start)
         say(f"seed: {seed}")
         try:
             found = csp.cover(source, seed, t, over=names, start=own, **problem.options)

@@ -7,7 +7,7 @@ import click
 
 import jaxcsp as csp
 from jaxcsp.cli.console import show, show_json
-from jaxcsp.cli.covering import chosen, over_option, rows_in, strength_option
+from jaxcsp.cli.covering import chosen, over_option, strength_option
 from jaxcsp.cli.options import PATH
 from jaxcsp.cli.problem import Problem, problem_options
 from jaxcsp.cli.root import Status
@@ -36,7 +36,7 @@ def command(
     """
     if len(samples) != 1:
         raise click.UsageError("Give one file of samples.")
-    rows = rows_in(problem, samples[0])
+    rows = problem.rows_in(samples[0])
     found = csp.coverage(problem.source, rows, t, over=chosen(problem, over), **problem.options)
     invalid = {row + 1: rules for row, rules in found.invalid.items()}
     missing = [

@@ -49,7 +49,7 @@ def command(
     if spread:
         tuned = tuning.spread(source, _events(problem, spread), **options)
     elif fit is not None:
-        observed = _observed(problem, fit)
+        observed = problem.rows_in(fit)
         tuned = tuning.fit(source, observed, _events(problem, names) or None, **options)
     else:
         tuned = tuning.tune(source, wanted, **options)
@@ -87,12 +87,6 @@ def _events(problem: Problem, lists: Sequence[str]) -> list[str]:
         for text in lists
         for n in ([text] if text in known else parse_names(problem.model, [text]))
     ]
-
-
-def _observed(problem: Problem, path: str) -> dict[str, Any]:
-    batches = list(problem.samples_in(path))
-    names = batches[0] if batches else ()
-    return {name: np.concatenate([batch[name] for batch in batches]) for name in names}
 
 
 def _print(tuned: tuning.Tuned, problem: Problem) -> None:

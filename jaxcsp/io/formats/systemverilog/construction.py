@@ -13,7 +13,6 @@ from jaxcsp.io.formats.systemverilog.design import Design
 from jaxcsp.io.formats.systemverilog.evaluation.calls import (
     DEEPEST,
     STATE,
-    lineage,
     members,
     method,
 )
@@ -25,6 +24,7 @@ from jaxcsp.io.formats.systemverilog.evaluation.values import (
     default,
     leaves,
 )
+from jaxcsp.io.formats.systemverilog.frontend.classes import lineage
 from jaxcsp.io.formats.systemverilog.given import parsed
 from jaxcsp.io.formats.systemverilog.procedures import Procedures, is_state
 
@@ -149,7 +149,7 @@ class Construction(Procedures):
                 call = getattr(
                     kind.baseConstructorCall, "constructorCall", kind.baseConstructorCall
                 )
-                self._construct(this, lineage(kind)[-2], getattr(call, "arguments", None))
+                self._construct(this, lineage(kind)[1], getattr(call, "arguments", None))
             for member in kind:
                 is_member = member.kind.name == "ClassProperty"
                 if is_member and member.lifetime != VariableLifetime.Static and member.initializer:

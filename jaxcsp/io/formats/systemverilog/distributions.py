@@ -12,6 +12,7 @@ from jaxcsp.model import Domain, Expr, Model, Variable
 from jaxcsp.model.evaluate import substituted
 from jaxcsp.model.expression import variables_of
 from jaxcsp.model.statements import Stage
+from jaxcsp.words.terms.sets import complement
 
 MOST_CASES = 256
 """Of the random variables that a dist's ranges and weights depend on."""
@@ -64,7 +65,7 @@ class Dist:
         listed = [(int(item.low), int(item.high)) for item in self.items]
         for ends, item in zip(listed, self.items, strict=True):
             yield Domain.union([ends]), item.weight, item.is_shared
-        yield _complement(Domain.union(listed), *bv.bounds(self.value)), self.otherwise, True
+        yield complement(Domain.union(listed), *bv.bounds(self.value)), self.otherwise, True
 
     def allows(self) -> Truth:
         sets = [(values, _is_positive(weight)) for values, weight, _ in self._sets()]
@@ -93,7 +94,7 @@ class Dist:
         if is_soft:
             # If it gives way, then only these values are left, so their weight is immaterial.
             listed = Domain.union(ends for own, _ in shares for ends in own.intervals)
-            if (rest := _complement(listed, subject.lo, subject.hi)).intervals:
+            if (rest := complement(listed, subject.lo, subject.hi)).intervals:
                 shares.append((rest, 0.0))
                 scales.append(None)
         if not shares:
@@ -115,9 +116,3 @@ def _weight(weight: Integer | float, codes: dict[Variable, int]) -> Integer | fl
 
 def _is_positive(weight: Integer | float) -> Truth:
     return weight > 0 if isinstance(weight, float) else bv.less(0, weight)
-
-
-def _complement(values: Domain, lo: int, hi: int) -> Domain:
-    starts = [lo, *(last + 1 for _, last in values.intervals)]
-    ends = [*(first - 1 for first, _ in values.intervals), hi]
-    return Domain.union(zip(starts, ends, strict=True)).clipped(lo, hi)

@@ -8,6 +8,7 @@ from pyslang.ast import ArgumentDirection, MethodFlags, RandMode
 from jaxcsp.io.formats.systemverilog.evaluation.memory import Frame, Slot
 from jaxcsp.io.formats.systemverilog.evaluation.statements import Statements
 from jaxcsp.io.formats.systemverilog.evaluation.values import Instance, Unsupported, Value, default
+from jaxcsp.io.formats.systemverilog.frontend.classes import lineage
 
 DEEPEST = 48
 """Calls within calls."""
@@ -15,15 +16,9 @@ STATE = RandMode["None_"]
 """The `randMode` of a member that is not random."""
 
 
-def lineage(kind: Any) -> list[Any]:
-    """A class and its bases, the eldest first."""
-    kind = kind.canonicalType
-    return [kind] if kind.baseClass is None else [*lineage(kind.baseClass), kind]
-
-
 def members(kind: Any, sort: str) -> Iterator[Any]:
     """Those of one sort in a class and its bases, in the order of declaration."""
-    return (member for own in lineage(kind) for member in own if member.kind.name == sort)
+    return (member for own in lineage(kind)[::-1] for member in own if member.kind.name == sort)
 
 
 def has_flag(symbol: Any, flag: Any) -> bool:
@@ -33,7 +28,7 @@ def has_flag(symbol: Any, flag: Any) -> bool:
 def method(kind: Any, name: str) -> Any:
     """The method that an object of a class has under a name, if the user wrote one."""
     # slang gives every class an empty `pre_randomize` of its own, which hides an inherited one.
-    for own in reversed(lineage(kind)):
+    for own in lineage(kind):
         found = own.find(name)
         found = getattr(found, "subroutine", found)
         if found is not None and found.kind.name == "Subroutine" and found.syntax is not None:
